@@ -1,0 +1,1 @@
+"""Sparse graphs learned from data."""

@@ -1,0 +1,42 @@
+"""The numbering of node pairs: (0, 1), (0, 2), ..., (n - 2, n - 1), as in `squareform`."""
+
+from __future__ import annotations
+
+from math import isqrt
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial.distance import squareform
+
+
+def pair_count(n: int) -> int:
+    return n * (n - 1) // 2
+
+
+def node_count(n_pairs: int) -> int:
+    n = (1 + isqrt(1 + 8 * n_pairs)) // 2
+    if pair_count(n) != n_pairs:
+        raise ValueError(f"{n_pairs} weights fit no graph: n nodes have n(n-1)/2 pairs.")
+    return n
+
+
+def endpoints(n: int, pairs: NDArray) -> tuple[NDArray, NDArray]:
+    """The lower and the higher node of each numbered pair."""
+    row_starts = pair_numbers(n, np.arange(n), np.arange(1, n + 1))
+    lower = np.searchsorted(row_starts, pairs, side="right") - 1
+    return lower, pairs - row_starts[lower] + lower + 1
+
+
+def pair_numbers(n: int, lower: NDArray, higher: NDArray) -> NDArray:
+    """The inverse of `endpoints`."""
+    return lower * (2 * n - lower - 3) // 2 + higher - 1
+
+
+def to_matrix(values: NDArray) -> NDArray:
+    """The symmetric matrix with a zero diagonal that holds one value for each pair."""
+    return squareform(values, force="tomatrix", checks=False)
+
+
+def to_pairs(matrix: NDArray) -> NDArray:
+    """The entries above the diagonal."""
+    return squareform(matrix, force="tovector", checks=False)

@@ -1,0 +1,2 @@
+class ConvergenceWarning(UserWarning):
+    """A solver stopped before its residual met the tolerance."""
