@@ -1,0 +1,86 @@
+"""Saving a result in the format that the file's extension names."""
+
+from __future__ import annotations
+
+import codecs
+from collections.abc import Iterable
+
+from graphlearn._files.archive import write_archive
+from graphlearn._files.destination import PathLike, atomic_write, check_writable, extension_of
+from graphlearn._files.graphml import write_graphml
+from graphlearn._files.tables import MATRICES, write_edges, write_matrix, write_npy
+from graphlearn._results import Graph, GraphSequence
+
+DELIMITERS = {".csv": ",", ".tsv": "\t"}
+MATRIX_EXTENSIONS = (*DELIMITERS, ".npy")
+EXTENSIONS = (*MATRIX_EXTENSIONS, ".graphml", ".json")
+
+
+def save(
+    result: Graph | GraphSequence,
+    path: PathLike,
+    *,
+    overwrite: bool = False,
+    matrix: str | None = None,
+) -> None:
+    """Write a graph or a sequence to a file, completely or not at all.
+
+    Args:
+        result: What to write.
+        path: Its extension picks the format: `.csv` or `.tsv` for a table, `.npy` for a bare
+            matrix, `.graphml` for graph tools, or `.json` for everything, which `load` reads.
+        overwrite: Whether an existing file may be replaced.
+        matrix: `"adjacency"` or `"laplacian"`, for `.csv`, `.tsv` and `.npy`. By default a table
+            lists the edges and `.npy` holds the adjacency matrix.
+
+    Raises:
+        ValueError: The format cannot hold the result, or the destination cannot be used.
+    """
+    if not isinstance(result, Graph | GraphSequence):
+        raise ValueError(
+            f"result must be a Graph or a GraphSequence, not {type(result).__name__}. "
+            "A fitted estimator keeps its result in graph_."
+        )
+    extension = _choose_format(path, matrix, sequence=isinstance(result, GraphSequence))
+    with atomic_write(path, overwrite=overwrite) as stream:
+        text = codecs.getwriter("utf-8")(stream)
+        if extension == ".json":
+            write_archive(result, text)
+        elif extension == ".graphml" and isinstance(result, Graph):
+            write_graphml(result, stream)
+        elif extension == ".npy":
+            write_npy(result, stream, matrix or "adjacency")
+        elif matrix:
+            write_matrix(result, text, matrix, DELIMITERS[extension])
+        else:
+            write_edges(result, text, DELIMITERS[extension])
+
+
+def check_destination(
+    path: PathLike,
+    *,
+    overwrite: bool,
+    inputs: Iterable[PathLike] = (),
+    matrix: str | None = None,
+    sequence: bool = False,
+) -> None:
+    """Raise, before a long fit, the `ValueError` that `save` would raise after it.
+
+    `inputs` are files that must not be replaced, whatever `overwrite` says.
+    """
+    _choose_format(path, matrix, sequence=sequence)
+    check_writable(path, overwrite=overwrite, inputs=inputs)
+
+
+def _choose_format(path: PathLike, matrix: str | None, *, sequence: bool) -> str:
+    extension = extension_of(path, EXTENSIONS)
+    if matrix is not None and matrix not in MATRICES:
+        raise ValueError(f"matrix must be {' or '.join(map(repr, MATRICES))}, not {matrix!r}.")
+    if matrix is not None and extension not in MATRIX_EXTENSIONS:
+        raise ValueError(
+            f"A {extension} file does not hold a matrix. Use one of "
+            f"{', '.join(MATRIX_EXTENSIONS)}, or leave out --matrix (matrix= in Python)."
+        )
+    if sequence and extension == ".graphml":
+        raise ValueError("A .graphml file holds one graph. Save a sequence as .json, .csv or .npy.")
+    return extension
