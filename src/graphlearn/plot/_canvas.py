@@ -1,0 +1,54 @@
+"""What every picture starts from: axes of a suitable size, and a result of the right kind."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from math import ceil
+from typing import TYPE_CHECKING, NamedTuple
+
+from graphlearn._extras import require
+from graphlearn._results import Graph, GraphSequence
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+BLUE, ORANGE, RED, GREY = "#0072b2", "#e69f00", "#cc3311", "#3c4350"
+
+
+class Canvas(NamedTuple):
+    """A figure yet to be made: the size of a panel in inches, and the number of panels."""
+
+    width: float
+    height: float
+    panels: int = 1
+
+    def axes(self, new_figure: Callable[..., Figure] | None = None) -> list[Axes]:
+        """Make the figure, through pyplot unless told otherwise."""
+        new_figure = new_figure or require("matplotlib.pyplot", extra="plot").figure
+        columns = 2 if self.panels == 4 else min(self.panels, 3)
+        rows = ceil(self.panels / columns)
+        figure = new_figure(
+            figsize=(columns * self.width, rows * self.height), layout="constrained"
+        )
+        return [figure.add_subplot(rows, columns, panel + 1) for panel in range(self.panels)]
+
+    def unless_given(self, ax: Axes | None) -> Axes:
+        """The caller's axes, or else new ones."""
+        return self.axes()[0] if ax is None else ax
+
+
+def check_graph(result: object, picture: str) -> None:
+    if not isinstance(result, Graph):
+        raise ValueError(
+            f"The {picture} picture needs a Graph, not a {type(result).__name__}. "
+            "For a sequence, choose the sequence or changes picture, or draw one window."
+        )
+
+
+def check_sequence(result: object, picture: str) -> None:
+    if not isinstance(result, GraphSequence):
+        raise ValueError(
+            f"The {picture} picture needs a GraphSequence, not a {type(result).__name__}. "
+            "For one graph, choose the network or adjacency picture."
+        )

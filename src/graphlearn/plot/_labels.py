@@ -1,0 +1,95 @@
+"""Node names that never overlap. This module imports matplotlib, so import it late."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.backend_bases import RendererBase
+from numpy.typing import NDArray
+
+from graphlearn.plot._text import literal_style, shortened
+
+# The sides of its node on which a name may go, best first.
+_SIDES = np.array([(0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1)])
+_BACKING = {"boxstyle": "round,pad=0.08", "facecolor": "white", "linewidth": 0, "alpha": 0.8}
+
+
+class NodeLabels(Artist):
+    """Places the names just before each drawing, when the axes' size and zoom are known.
+
+    Earlier names have priority. One that fits nowhere is hidden, and a note counts the rest.
+    """
+
+    zorder = 0  # Before the texts that it moves.
+
+    def __init__(
+        self, ax: Axes, names: Sequence[str], points: NDArray, radius: float, font_size: float
+    ) -> None:
+        super().__init__()
+        self._ax, self._points, self._radius = ax, points, radius
+        style = literal_style(names) | {"size": font_size, "ha": "center", "va": "center"}
+        self._texts = [
+            ax.annotate(shortened(name), (x, y), (0, 0), textcoords="offset points", **style)
+            for name, (x, y) in zip(names, points, strict=True)
+        ]
+        for text in self._texts:
+            text.set(bbox=_BACKING, zorder=4, in_layout=False)
+        self._note = ax.text(1, 0, "", transform=ax.transAxes, ha="right", va="top")
+        self._note.set(size=8, color="dimgrey", in_layout=False)
+        self.set_in_layout(False)
+
+    def draw(self, renderer: RendererBase) -> None:
+        point = renderer.points_to_pixels(1.0)
+        centres = self._ax.transData.transform(self._points) / point
+        frame = self._ax.bbox.get_points() / point
+        sizes = np.zeros_like(centres)
+        for size, text in zip(sizes, self._texts, strict=True):
+            text.set_visible(True)  # A hidden text has no extent.
+            size[:] = text.get_window_extent(renderer).size / point
+
+        offsets = _place(centres, sizes, self._radius, frame)
+        shown = ~np.isnan(offsets[:, 0])
+        for text, offset, visible in zip(self._texts, np.nan_to_num(offsets), shown, strict=True):
+            text.set(position=offset, visible=visible)
+        self._note.set_text("" if shown.all() else f"{shown.sum()} of {len(shown)} names shown")
+
+
+def _place(centres: NDArray, sizes: NDArray, radius: float, frame: NDArray) -> NDArray:
+    """Each name's offset from its node, or NaN. A box is its centre and its half-sizes."""
+    n = len(centres)
+    # The obstacles are the n nodes, then the n names. NaN overlaps nothing.
+    obstacles = np.concatenate([centres, np.full((n, 2), np.nan)])
+    halves = np.concatenate([np.full((n, 2), 0.7 * radius), sizes / 2 + 0.5])
+    reach = _SIDES * (radius + 0.6) / np.linalg.norm(_SIDES, axis=1, keepdims=True)
+
+    def spots(node: int) -> tuple[NDArray, NDArray]:
+        """The places around a node that are inside the frame, and what each would overlap."""
+        half = halves[n + node]
+        around = centres[node] + reach + _SIDES * half
+        around = around[((around - half >= frame[0]) & (around + half <= frame[1])).all(axis=1)]
+        overlaps = (np.abs(around[:, None] - obstacles) < half + halves).all(axis=2)
+        overlaps[:, n + node] = False
+        return around, overlaps
+
+    def settle(node: int) -> bool:
+        around, overlaps = spots(node)
+        free = around[~overlaps.any(axis=1)]
+        if len(free):
+            obstacles[n + node] = free[0]
+        return bool(len(free))
+
+    def displace_one_name(node: int) -> None:
+        for spot, overlaps in zip(*spots(node), strict=True):
+            if overlaps.sum() == 1 and overlaps[n:].any():
+                obstacles[n + node] = spot
+                if settle(int(overlaps.argmax()) - n):
+                    return
+        obstacles[n + node] = np.nan
+
+    for node in np.flatnonzero(((centres >= frame[0]) & (centres <= frame[1])).all(axis=1)):
+        if not settle(int(node)):
+            displace_one_name(int(node))
+    return obstacles[n:] - centres
