@@ -1,0 +1,102 @@
+"""What the text of one cell means."""
+
+from __future__ import annotations
+
+import math
+import re
+from functools import lru_cache
+
+_MISSING_WORDS = ("NA", "N/A", "#N/A", "<NA>", "NaN", "null", "None")
+_MISSING_MARKS = ("", "-", "--", "\u2013", "\u2014", ".", "?")
+_TOTAL_WORDS = ("Total", "Totals", "Subtotal", "Grand total", "Sum", "Summe", "Gesamt")
+_MEAN_WORDS = ("Average", "Mean")
+
+
+def _in_any_case(*words: str) -> frozenset[str]:
+    return frozenset(case(w) for w in words for case in (str, str.lower, str.upper, str.title))
+
+
+MISSING = _in_any_case(*_MISSING_WORDS, *_MISSING_MARKS)
+TOTALS = _in_any_case(*(word + end for word in _TOTAL_WORDS + _MEAN_WORDS for end in ("", ":")))
+BOOLEANS = {"true": 1.0, "false": 0.0}
+
+_PADDING = " \t\r\n\0\x1a\xa0\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
+_TYPOGRAPHY = str.maketrans("\u2212\u2013\xa0\u2009\u202f\u2019", "--   '")
+_DECORATED = re.compile(
+    r"=.+|[-+(<>~]*\s*[$€£¥]?\s*[-+]?\d[\d.,' ]*\s*[%$€£¥)]*|(?i:[-+]?inf(inity)?)"
+)
+
+
+class StoredNumber(str):
+    """The text of a number that the file holds in binary, and so is in no national format."""
+
+
+class NumberFormat:
+    """A decimal mark ("" allows only whole numbers) and the marks that may group digits."""
+
+    def __init__(self, decimal: str, thousands: str) -> None:
+        self.decimal = decimal
+        self._to_python = str.maketrans(decimal, "." if decimal else "", thousands)
+        group = f"[{re.escape(thousands)}]"
+        digits = rf"(?:\d+|[1-9]\d{{0,2}}(?:{group}\d{{2,3}})*{group}\d{{3}})"
+        if decimal:
+            digits = rf"(?:{digits}(?:[{decimal}]\d*)?|[{decimal}]\d+)"
+        self._pattern = re.compile(rf"[-+]?{digits}(?:[eE][-+]?\d+)?")
+
+    def parse(self, cell: str) -> float | None:
+        """The finite number in a cell, if that is what it holds."""
+        if isinstance(cell, StoredNumber):
+            value = float(cell)
+        else:
+            cell = cell if cell.isascii() else cell.translate(_TYPOGRAPHY)
+            if not self._pattern.fullmatch(cell):
+                return None
+            value = float(cell.translate(self._to_python))
+        return value if math.isfinite(value) else None
+
+
+DECIMAL_POINT = NumberFormat(".", ", '")
+DECIMAL_COMMA = NumberFormat(",", ". '")
+
+
+def trimmed(cell: str) -> str:
+    return cell.strip(_PADDING)
+
+
+def cell_text(value: object) -> str:
+    """A typed value from a workbook or an array, as a cell."""
+    if value is None or value != value:
+        return ""
+    if isinstance(value, bool | str):
+        return trimmed(str(value))
+    if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
+        return StoredNumber(int(value))
+    if hasattr(value, "__float__"):
+        return StoredNumber(value)
+    return str(value).removesuffix(" 00:00:00")
+
+
+@lru_cache(maxsize=2**16, typed=True)
+def any_number(cell: str) -> float | None:
+    """The number in a cell in either convention, for guesses made before that is known."""
+    value = DECIMAL_POINT.parse(cell)
+    return DECIMAL_COMMA.parse(cell) if value is None else value
+
+
+def is_value(cell: str) -> bool:
+    """Whether a cell is meant as data, even if, like $5 or inf, it will be refused."""
+    return (
+        any_number(cell) is not None or cell.lower() in BOOLEANS or bool(_DECORATED.fullmatch(cell))
+    )
+
+
+def is_text(cell: str) -> bool:
+    return cell not in MISSING and not is_value(cell)
+
+
+def is_whole(cell: str) -> bool:
+    return cell.removeprefix("-").isdecimal()
+
+
+def mostly_text(cells: list[str]) -> bool:
+    return sum(map(is_text, cells)) > sum(map(is_value, cells))

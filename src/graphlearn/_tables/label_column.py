@@ -1,0 +1,122 @@
+"""Whether a leading column labels the rows or is a node."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from graphlearn._tables.cells import MISSING, any_number, is_whole, mostly_text
+
+_UNNAMED = re.compile(r"|unnamed: \d+(\.\d+)?|\.\.\.1|level_\d|__index_level_\d+__")
+_LABEL_NAME = re.compile(
+    r"#|(.*[ _.])?id|(row|sample|obs|observation|case|subject)([ _.]?(no|nr|num|number|names?))?\.?"
+    r"|years?|date|datetime|timestamp|jahr|datum|ann[ée]e|año|fecha"
+)
+# These may be nodes too: T is a temperature, NO a gas, and an index a price.
+_POSSIBLE_LABEL_NAME = re.compile(
+    r"t|n|no\.?|nr\.?|idx|index|key|name|node|label|time([ _(].*)?|hour|day|week|month|quarter"
+    r"|period|step|epoch|frame|trial|run"
+)
+_CALENDAR_NUMBER = re.compile(r"(18|19|20)\d\d((0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])?)?")
+# Fewer rows than these could be evenly spaced, or sorted, by chance.
+_ROWS_TO_TRUST_STEPS = 4
+_ROWS_TO_TRUST_ORDER = 8
+
+
+def is_label_name(name: str) -> bool:
+    return bool(_LABEL_NAME.fullmatch(name.lower()) or _POSSIBLE_LABEL_NAME.fullmatch(name.lower()))
+
+
+def evident_labels(cells: Sequence[str]) -> str | None:
+    """What the cells are, if they are labels whatever their column is called."""
+    cells = _present(cells)
+    if mostly_text(cells):
+        return "labels or dates"
+    steps = _steps(cells)
+    if steps is None or len(cells) < 3:
+        return None
+    if _is_calendar(cells) and _is_sorted(steps):
+        return "years or dates"
+    even = steps[0] != 0 and np.allclose(steps, steps[0], rtol=1e-6, atol=0)
+    if even and (len(cells) >= _ROWS_TO_TRUST_STEPS or cells[:2] in (["0", "1"], ["1", "2"])):
+        return "row numbers"
+    return None
+
+
+def guess_labels(
+    name: str | None, cells: Sequence[str], others: Sequence[Sequence[str]], is_first: bool
+) -> str | None:
+    """What the column holds if it is not a node. `name` is None in a table without a header."""
+    lowered = "?" if name is None else name.lower()
+    cells = _present(cells)
+    if _UNNAMED.fullmatch(lowered) and is_first:
+        return "row labels"
+    if mostly_text(cells):
+        return "labels or dates"
+    steps = _steps(cells)
+    if steps is None:
+        return None
+    whole = all(map(is_whole, cells))
+    if _LABEL_NAME.fullmatch(lowered) or _UNNAMED.fullmatch(lowered):
+        if whole or _is_sorted(steps) or lowered.startswith("date"):
+            return "row labels"
+    elif is_label_name(lowered) and _is_sorted(steps) and len(cells) >= 3:
+        return "row labels"
+
+    kind = evident_labels(cells)
+    named_like_labels = whole and is_label_name(lowered) and len(lowered) > 2
+    if not (kind or named_like_labels or (whole and _is_suspicious(cells, steps))):
+        return None
+    if not named_like_labels and _has_company(others, evident=bool(kind)):
+        return None
+    if kind and (is_first or kind == "years or dates"):
+        return kind
+    if not (is_first or named_like_labels):
+        return None
+    shown = "0" if name is None else name
+    raise ValueError(
+        f"Column {shown!r} ({', '.join(cells[:4])}, ...) may label the rows or be a node. Give "
+        f"--label-column {shown!r} to set it aside, or --no-label-column to keep it."
+    )
+
+
+def _is_suspicious(cells: list[str], steps: NDArray) -> bool:
+    """Whole numbers that read like row numbers with gaps, or like the years of a panel."""
+    if len(cells) < _ROWS_TO_TRUST_ORDER:
+        return _is_calendar(cells) and len(cells) > 1
+    mostly_counting = np.mean(steps == 1) > 0.6 and len(set(cells)) > 2
+    return _is_calendar(cells) or mostly_counting or bool((steps > 0).all() or (steps < 0).all())
+
+
+def _has_company(others: Sequence[Sequence[str]], evident: bool) -> bool:
+    """Whether most other columns are of the same sort, so that this is how the data look."""
+
+    def is_alike(other: list[str]) -> bool:
+        steps = _steps(other)
+        if steps is None:
+            return False
+        if evident:
+            return evident_labels(other) is not None
+        return all(map(is_whole, other)) and _is_suspicious(other, steps)
+
+    return 2 * sum(is_alike(_present(other)) for other in others) > len(others)
+
+
+def _present(cells: Sequence[str]) -> list[str]:
+    return [cell for cell in cells if cell not in MISSING]
+
+
+def _steps(cells: list[str]) -> NDArray | None:
+    values = [any_number(cell) for cell in cells]
+    return None if not values or None in values else np.diff(np.array(values))
+
+
+def _is_sorted(steps: NDArray) -> bool:
+    return bool(steps.any() and ((steps >= 0).all() or (steps <= 0).all()))
+
+
+def _is_calendar(cells: list[str]) -> bool:
+    return all(map(_CALENDAR_NUMBER.fullmatch, cells))

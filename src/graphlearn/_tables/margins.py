@@ -1,0 +1,75 @@
+"""Titles, comments and footers: the lines around a table."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from statistics import median_high
+
+from graphlearn._tables.cells import MISSING, TOTALS, is_text, is_value
+from graphlearn._tables.sheet import Record
+
+_COMMENT_MARKS = ("#", "//", "%")
+
+
+def is_comment(record: Record, width: int) -> bool:
+    """Whether a row is a comment, and does not just start with #N/A or a label such as #1."""
+    first = record.cell(0)
+    if not first.startswith(_COMMENT_MARKS) or first in MISSING:
+        return False
+    return first.startswith(("# ", "// ")) or len(record.cells) < width or len(record.filled) == 1
+
+
+def is_footer(record: Record, width: int) -> bool:
+    """Whether a row, if no data follows it, is a remark or a summary."""
+    first, *others = record.filled or [""]
+    if first in TOTALS:
+        return True
+    short = len(record.cells) < width or not others
+    return short and is_text(first) and sum(map(is_value, others)) < max(1, (width - 1) // 2)
+
+
+def count_title_rows(records: Sequence[Record]) -> int:
+    """The number of rows above the header, or above the data if there is no header."""
+    data = [record for record in records if _is_mostly_values(record)] or records
+    width = median_high(len(record.filled) for record in data)
+    for count, record in enumerate(records):
+        if _is_comment_above(record, records[count + 1 :], width):
+            continue
+        if not _is_title(record, records[count + 1 :], width):
+            return count
+    return 0
+
+
+def _is_comment_above(record: Record, below: Sequence[Record], width: int) -> bool:
+    if not record.cell(0).startswith(_COMMENT_MARKS) or record.cell(0) in MISSING:
+        return False
+    # The last comment is the header if it fits the table and the table has no other.
+    fits = len(record.filled) - width in ((0, 1) if record.cell(0) == "#" else (0,))
+    return not (fits and below and _is_mostly_values(below[0]))
+
+
+def _is_title(record: Record, below: Sequence[Record], width: int) -> bool:
+    first, *others = record.filled
+    if not below or width < 2:
+        return False
+    if not others:
+        return is_text(first) or _is_all_text(below[0])
+    if _is_mostly_values(record) and not is_text(first):
+        return False
+    # Text that was split at the separator, with a better header below it.
+    misfit = not width - 1 <= len(record.filled) <= width
+    for lower in below:
+        if _is_all_text(lower) and width - 1 <= len(lower.filled):
+            return misfit or len(lower.filled) > len(record.filled) or not _is_all_text(record)
+        if _is_mostly_values(lower) and len(lower.filled) >= width:
+            break
+    return 2 * len(record.filled) < width and not any(map(is_value, others))
+
+
+def _is_mostly_values(record: Record) -> bool:
+    values = sum(map(is_value, record.cells))
+    return values > 0 and values >= sum(map(is_text, record.cells))
+
+
+def _is_all_text(record: Record) -> bool:
+    return any(map(is_text, record.cells)) and not any(map(is_value, record.cells))
