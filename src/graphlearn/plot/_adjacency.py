@@ -58,16 +58,17 @@ def _neighbours_together(block: NDArray) -> NDArray:
 def _draw_cells(ax: Axes, matrix: NDArray) -> None:
     matplotlib = require("matplotlib", extra="plot")
     # The palest shades are left out, so that the weakest edge still differs from no edge.
-    ramp = np.linspace(0.2, 1, 128)
+    ramp = np.linspace(0.15, 1, 128)
     shades = matplotlib.colormaps["Blues"](ramp)
     heaviest, lowest = np.abs(matrix).max() or 1, 0
     if (matrix < 0).any():
         shades, lowest = np.vstack([matplotlib.colormaps["Reds"](ramp[::-1]), shades]), -heaviest
+    # On a root scale, one very heavy edge does not bleach all the others.
+    root = (lambda w: np.sign(w) * np.sqrt(np.abs(w)), lambda shade: shade * np.abs(shade))
     image = ax.imshow(
         np.ma.masked_equal(matrix, 0),
         cmap=matplotlib.colors.ListedColormap(shades),
-        vmin=lowest,
-        vmax=heaviest,
+        norm=matplotlib.colors.FuncNorm(root, lowest, heaviest),
         interpolation="none" if len(matrix) <= 1000 else "antialiased",
     )
     ax.figure.colorbar(image, cax=ax.inset_axes((1.02, 0.2, 0.025, 0.6)), label="weight")
@@ -88,7 +89,7 @@ def _name_rows(ax: Axes, names: list[str]) -> None:
     largest_font = side / len(names) / 1.2
     step = ceil(_SMALLEST_FONT / largest_font)
     ticks, labels = range(0, len(names), step), [shortened(name) for name in names[::step]]
-    style = literal_style(labels) | {"size": min(step * largest_font, _LARGEST_FONT)}
+    style = literal_style(labels, size=min(step * largest_font, _LARGEST_FONT))
     ax.set_xticks(ticks, labels, rotation=90, **style)
     ax.set_yticks(ticks, labels, **style)
     ax.tick_params(length=2)

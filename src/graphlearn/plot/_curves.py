@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from math import ceil
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from graphlearn._results import Graph, GraphSequence
 from graphlearn.plot._canvas import BLUE, GREY, ORANGE, RED, Canvas, check_sequence
@@ -13,8 +14,6 @@ from graphlearn.plot._text import literal_style, shortened
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-_MOST_TICKS = 16
 
 
 def convergence(result: Graph | GraphSequence, ax: Axes | None = None) -> Axes:
@@ -112,7 +111,7 @@ def changes(result: GraphSequence, ax: Axes | None = None) -> Axes:
         ax.set_title("The graph never changes")
     ax.set(xlim=(-0.6, len(result) - 0.4), ylim=(0, 1.05 * bottom.max(initial=0) or 1))
     ax.set(xlabel="window", ylabel="total change of weight")
-    _name_windows(ax, result.windows)
+    _name_windows(ax, result.windows, first=windows[np.argsort(-bottom, kind="stable")])
     return ax
 
 
@@ -120,21 +119,30 @@ def chart_canvas(_: object) -> Canvas:
     return Canvas(8, 4.5)
 
 
-def _mark_counts(ax: Axes, strengths: np.ndarray, counts: np.ndarray, unit: str) -> None:
+def _mark_counts(ax: Axes, strengths: NDArray, counts: NDArray, unit: str) -> None:
     """Put the candidates' sizes along the top, skipping those too close to read."""
-    across = (ax.transScale + ax.transLimits).transform(np.column_stack([strengths] * 2))[:, 0]
-    kept: list[int] = []
-    for candidate in np.argsort(across):
-        if not kept or across[candidate] - across[kept[-1]] > 0.07:
-            kept.append(int(candidate))
+    places = ax.xaxis.get_transform().transform(strengths)
+    across = places / (np.ptp(places) or 1)
+    kept = _spaced(across, range(len(across)), gap=0.06)
     top = ax.secondary_xaxis("top")
     top.set_xticks(strengths[kept], [f"{counts[k]:,.0f}" for k in kept], size=8)
     top.minorticks_off()
     top.set_xlabel(unit)
 
 
-def _name_windows(ax: Axes, windows: tuple[str, ...]) -> None:
-    ticks = range(0, len(windows), ceil(len(windows) / _MOST_TICKS))
+def _name_windows(ax: Axes, windows: tuple[str, ...], first: NDArray) -> None:
+    """Name as many windows as can be read, starting with those of the largest changes."""
+    order = [*first, 0, len(windows) - 1, *range(len(windows))]
+    ticks = _spaced(np.arange(len(windows)) / len(windows), order, gap=0.045)
     labels = [shortened(windows[tick]) for tick in ticks]
-    slant = {"rotation": 45, "ha": "right"} if max(map(len, labels)) > 4 else {}
-    ax.set_xticks(ticks, labels, **literal_style(labels), **slant)
+    slant = {"rotation": 45, "ha": "right"} if max(map(len, labels)) > 3 else {}
+    ax.set_xticks(ticks, labels, **literal_style(labels, **slant))
+
+
+def _spaced(places: NDArray, order: Iterable[int], gap: float) -> list[int]:
+    """The indices, tried in `order`, whose places are at least `gap` from those already kept."""
+    kept: list[int] = []
+    for index in order:
+        if np.all(np.abs(places[kept] - places[index]) >= gap):
+            kept.append(index)
+    return sorted(kept)

@@ -20,44 +20,52 @@ _BACKING = {"boxstyle": "round,pad=0.08", "facecolor": "white", "linewidth": 0, 
 class NodeLabels(Artist):
     """Places the names just before each drawing, when the axes' size and zoom are known.
 
-    Earlier names have priority. One that fits nowhere is hidden, and a note counts the rest.
+    Earlier names have priority. Those that fit nowhere, or come after `limit` others in view,
+    are hidden, and a note counts the rest.
     """
 
     zorder = 0  # Before the texts that it moves.
 
     def __init__(
-        self, ax: Axes, names: Sequence[str], points: NDArray, radius: float, font_size: float
+        self,
+        ax: Axes,
+        names: Sequence[str],
+        points: NDArray,
+        *,
+        radius: float,
+        font_size: float,
+        limit: int,
     ) -> None:
         super().__init__()
-        self._ax, self._points, self._radius = ax, points, radius
-        style = literal_style(names) | {"size": font_size, "ha": "center", "va": "center"}
+        self._ax, self._points, self._radius, self._limit = ax, points, radius, limit
+        style = literal_style(names, size=font_size, ha="center", va="center")
         self._texts = [
             ax.annotate(shortened(name), (x, y), (0, 0), textcoords="offset points", **style)
             for name, (x, y) in zip(names, points, strict=True)
         ]
         for text in self._texts:
             text.set(bbox=_BACKING, zorder=4, in_layout=False)
-        self._note = ax.text(1, 0, "", transform=ax.transAxes, ha="right", va="top")
-        self._note.set(size=8, color="dimgrey", in_layout=False)
+        self._note = ax.text(1, 0, "", transform=ax.transAxes, ha="right", va="bottom")
+        self._note.set(size=8, color="dimgrey", bbox=_BACKING, in_layout=False)
         self.set_in_layout(False)
 
     def draw(self, renderer: RendererBase) -> None:
-        point = renderer.points_to_pixels(1.0)
+        point = np.asarray(renderer.points_to_pixels(1.0))
         centres = self._ax.transData.transform(self._points) / point
         frame = self._ax.bbox.get_points() / point
         sizes = np.zeros_like(centres)
         for size, text in zip(sizes, self._texts, strict=True):
             text.set_visible(True)  # A hidden text has no extent.
-            size[:] = text.get_window_extent(renderer).size / point
+            size[:] = np.divide(text.get_window_extent(renderer).size, point)
 
-        offsets = _place(centres, sizes, self._radius, frame)
+        offsets = _place(centres, sizes, self._radius, frame, self._limit)
         shown = ~np.isnan(offsets[:, 0])
         for text, offset, visible in zip(self._texts, np.nan_to_num(offsets), shown, strict=True):
             text.set(position=offset, visible=visible)
         self._note.set_text("" if shown.all() else f"{shown.sum()} of {len(shown)} names shown")
 
 
-def _place(centres: NDArray, sizes: NDArray, radius: float, frame: NDArray) -> NDArray:
+def _place(centres: NDArray, sizes: NDArray, radius: float, frame: NDArray, limit: int) -> NDArray:
     """Each name's offset from its node, or NaN. A box is its centre and its half-sizes."""
     n = len(centres)
     # The obstacles are the n nodes, then the n names. NaN overlaps nothing.
@@ -78,7 +86,11 @@ def _place(centres: NDArray, sizes: NDArray, radius: float, frame: NDArray) -> N
         around, overlaps = spots(node)
         free = around[~overlaps.any(axis=1)]
         if len(free):
-            obstacles[n + node] = free[0]
+            # Far from other nodes, a name is not taken for theirs and covers no short edge.
+            others = np.delete(centres, node, axis=0)
+            gaps = np.maximum(np.abs(free[:, None] - others) - halves[n + node], 0)
+            clearance = np.linalg.norm(gaps, axis=2).min(axis=1, initial=5 * radius)
+            obstacles[n + node] = free[clearance.argmax()]
         return bool(len(free))
 
     def displace_one_name(node: int) -> None:
@@ -89,7 +101,8 @@ def _place(centres: NDArray, sizes: NDArray, radius: float, frame: NDArray) -> N
                     return
         obstacles[n + node] = np.nan
 
-    for node in np.flatnonzero(((centres >= frame[0]) & (centres <= frame[1])).all(axis=1)):
+    in_view = ((centres >= frame[0]) & (centres <= frame[1])).all(axis=1)
+    for node in np.flatnonzero(in_view)[:limit]:
         if not settle(int(node)):
             displace_one_name(int(node))
     return obstacles[n:] - centres

@@ -72,9 +72,12 @@ def _lay_out_component(distances: NDArray) -> NDArray:
     if n <= 2:
         return np.array([[0, 0], [COMPONENT_GAP, 0]])[:n]
     points = _minimise_stress(distances, _classical_scaling(distances))
-    # Give each node a unit of area; a long chain, which has no area, a unit of length.
+    width, height = np.ptp(points, axis=0)
+    points[:, 0] *= np.clip(ASPECT * height / width, 1, ASPECT)  # Names are wider than tall.
+    # Give each node the same area or, in a chain, which has no area, the same length.
     extent = np.ptp(points, axis=0)
-    return _spread(points * min(np.sqrt(2 * n / (extent.prod() + 1e-12)), n / extent.max()))
+    scale = min(np.sqrt(2 * n / (extent.prod() + 1e-12)), COMPONENT_GAP * (n - 1) / extent.max())
+    return _spread(scale * points)
 
 
 def _classical_scaling(distances: NDArray) -> NDArray:

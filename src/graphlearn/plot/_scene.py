@@ -26,6 +26,9 @@ _STYLES = {
     "lost": (ORANGE, "dotted"),
 }
 _HAIRLINE = 0.3
+# With less room than this for each node, names would bury the edges, so only a few are shown.
+_ROOM_FOR_NAMES = 28
+_FEW_NAMES = 30
 
 
 class Scene:
@@ -51,10 +54,11 @@ class Scene:
         room = np.sqrt(area / guide.n_nodes)
         self._radius = float(np.clip(room / 12, 1.5, 6))
         self._font_size = float(np.clip(room / 7, 6.5, 10))
+        self._most_names = guide.n_nodes if room >= _ROOM_FOR_NAMES else _FEW_NAMES
         # With many edges to a node, thinner and fainter lines keep the picture from going solid.
         crowding = np.sqrt(max(1, guide.n_edges / guide.n_nodes / 4))
         self._widest = float(np.clip(room / 12 / crowding, 1.2, 6))
-        self._opacity = 0.85 / crowding
+        self._opacity = max(0.85 / crowding**2, 0.1)
 
     def draw(self, graph: Graph, ax: Axes, reference: Graph | None = None) -> None:
         """Draw one graph, marking the edges that it has gained and lost against `reference`."""
@@ -74,12 +78,20 @@ class Scene:
         ax.set_axis_off()
         order = self._strongest_first
         names = [self._nodes[node] for node in order]
-        ax.add_artist(NodeLabels(ax, names, self._points[order], self._radius, self._font_size))
+        labels = NodeLabels(
+            ax,
+            names,
+            self._points[order],
+            radius=self._radius,
+            font_size=self._font_size,
+            limit=self._most_names,
+        )
+        ax.add_artist(labels)
 
     def legend(self, **meanings: str) -> dict[str, Any]:
         """Arguments for a legend of the widths and of the kinds of edge that were drawn."""
         line = require("matplotlib.lines", extra="plot").Line2D
-        handles = []
+        handles: list[Any] = []
         if self._heaviest:
             for share in (1, 0.3, 0.1):
                 weight = float(f"{share * self._heaviest:.2g}")
@@ -94,8 +106,8 @@ class Scene:
 
     def _ink(self, weights: NDArray) -> tuple[NDArray, NDArray]:
         """Width and opacity. The power keeps one very heavy edge from flattening all others."""
-        share = np.minimum(np.abs(weights) / self._heaviest, 1) ** (2 / 3)
-        return _HAIRLINE + (self._widest - _HAIRLINE) * share, self._opacity * (0.4 + 0.6 * share)
+        share = np.minimum(np.abs(weights) / self._heaviest, 1) ** 0.6
+        return _HAIRLINE + (self._widest - _HAIRLINE) * share, self._opacity * (0.5 + 0.5 * share)
 
     def _draw_edges(self, ax: Axes, kind: str, weights: NDArray, chosen: NDArray) -> None:
         pairs = np.flatnonzero(chosen)
@@ -105,8 +117,9 @@ class Scene:
         segments = self._points[np.column_stack(endpoints(len(self._nodes), pairs))]
         widths, alphas = self._ink(weights[pairs])
         colour, style = _STYLES[kind]
-        if kind in ("gained", "lost"):  # They are the news, so they do not fade.
-            alphas = np.full(len(pairs), self._opacity)
+        if kind in ("gained", "lost"):  # They are the news, so even light ones must show.
+            widths = np.maximum(widths, self._widest / 3)
+            alphas = np.full(len(pairs), np.sqrt(self._opacity))
         collection = require("matplotlib.collections", extra="plot").LineCollection
         ax.add_collection(
             collection(segments, colors=colour, linestyles=style, linewidths=widths, alpha=alphas)

@@ -9,7 +9,7 @@ from typing import Any
 
 from graphlearn._extras import require
 
-LONGEST_NAME = 40
+LONGEST_NAME = 32
 
 
 def shortened(name: str) -> str:
@@ -19,11 +19,11 @@ def shortened(name: str) -> str:
     return name if len(name) <= LONGEST_NAME else f"{name[: half - 1]}…{name[-half:]}"
 
 
-def literal_style(names: Iterable[str]) -> dict[str, Any]:
+def literal_style(names: Iterable[str], **more: Any) -> dict[str, Any]:
     """Text properties under which `$` is a dollar sign and any installed script can be read."""
     families = list(require("matplotlib", extra="plot").rcParams["font.family"])
     fallbacks = _fallback_families(frozenset(c for c in "".join(names) if not c.isascii()))
-    return {"parse_math": False, "usetex": False, "fontfamily": [*families, *fallbacks]}
+    return {"parse_math": False, "usetex": False, "fontfamily": [*families, *fallbacks], **more}
 
 
 @cache
