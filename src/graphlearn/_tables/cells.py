@@ -22,9 +22,8 @@ BOOLEANS = {"true": 1.0, "false": 0.0}
 
 _PADDING = " \t\r\n\0\x1a\xa0\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
 _TYPOGRAPHY = str.maketrans("\u2212\u2013\xa0\u2009\u202f\u2019", "--   '")
-_DECORATED = re.compile(
-    r"=.+|[-+(<>~]*\s*[$€£¥]?\s*[-+]?\d[\d.,' ]*\s*[%$€£¥)]*|(?i:[-+]?inf(inity)?)"
-)
+_FORMULA_OR_INFINITY = re.compile(r"=.+|[-+]?inf(inity)?", re.IGNORECASE)
+_DECORATION = re.compile(r"^[(<>~]|[$€£¥]|[%)]$")
 
 
 class StoredNumber(str):
@@ -85,9 +84,10 @@ def any_number(cell: str) -> float | None:
 
 def is_value(cell: str) -> bool:
     """Whether a cell is meant as data, even if, like $5 or inf, it will be refused."""
-    return (
-        any_number(cell) is not None or cell.lower() in BOOLEANS or bool(_DECORATED.fullmatch(cell))
-    )
+    if any_number(cell) is not None or cell.lower() in BOOLEANS:
+        return True
+    bare = trimmed(_DECORATION.sub("", cell))
+    return any_number(bare) is not None or bool(_FORMULA_OR_INFINITY.fullmatch(cell))
 
 
 def is_text(cell: str) -> bool:

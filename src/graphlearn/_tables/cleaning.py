@@ -58,7 +58,7 @@ def refusing_missing(blocks: Iterable[Block], locate: Locate, remedy: str) -> It
         if not count and missing.any():
             row, column = np.argwhere(missing)[0]
             first = locate(block.lines[row], column)
-        count += np.count_nonzero(missing)
+        count += int(missing.sum())
         if not count:
             yield block
     if count:

@@ -132,7 +132,7 @@ def _summarize(
         variances = moments.variances
         pair_variances = moments.pair_variances(options.standardize)
         n_samples = _typical_count(moments.counts, n_samples, notes)
-    for at in np.flatnonzero(~np.isfinite(variances)):
+    for at in np.flatnonzero(~np.isfinite(variances)).tolist():
         raise ValueError(f"The values of {nodes[at]!r} are too large to square. Rescale them.")
     notes.extend(node_hints(nodes, variances, options.standardize))
 

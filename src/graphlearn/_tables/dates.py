@@ -70,7 +70,9 @@ def _day_and_time(label: str) -> tuple[str, np.timedelta64]:
         hour, minute, second, half = time.groups()
         hours = int(hour) % 12 + 12 * (half.lower() == "pm") if half else int(hour)
         day, seconds = day[: time.start()], 3600 * hours + 60 * int(minute) + float(second or 0)
-    if quarter := _QUARTER.fullmatch(day):
+    if day.isalpha():
+        day = ""  # pandas would accept "now" and "today" under any format.
+    elif quarter := _QUARTER.fullmatch(day):
         day = f"{quarter[1]} {3 * int(quarter[2]) - 2}"
     elif compact := _COMPACT.fullmatch(day):
         day = " ".join(filter(None, compact.groups()))

@@ -51,9 +51,11 @@ def _rereadable(source: Path | str, stack: ExitStack) -> Path:
     if str(source) == "-":
         path = _spool(sys.stdin.buffer, stack)
     elif not path.is_file():
-        path = _spool(stack.enter_context(path.open("rb")), stack)
+        with path.open("rb") as pipe:
+            path = _spool(pipe, stack)
     if _first_bytes(path).startswith(b"\x1f\x8b"):
-        path = _spool(stack.enter_context(gzip.open(path)), stack)
+        with gzip.open(path) as unpacked:
+            path = _spool(unpacked, stack)
     return path
 
 
