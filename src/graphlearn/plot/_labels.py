@@ -70,7 +70,7 @@ def _place(centres: NDArray, sizes: NDArray, radius: float, frame: NDArray, limi
     n = len(centres)
     # The obstacles are the n nodes, then the n names. NaN overlaps nothing.
     obstacles = np.concatenate([centres, np.full((n, 2), np.nan)])
-    halves = np.concatenate([np.full((n, 2), 0.7 * radius), sizes / 2 + 0.5])
+    halves = np.concatenate([np.full((n, 2), radius), sizes / 2 + 0.5])
     reach = _SIDES * (radius + 0.6) / np.linalg.norm(_SIDES, axis=1, keepdims=True)
 
     def spots(node: int) -> tuple[NDArray, NDArray]:
@@ -79,7 +79,7 @@ def _place(centres: NDArray, sizes: NDArray, radius: float, frame: NDArray, limi
         around = centres[node] + reach + _SIDES * half
         around = around[((around - half >= frame[0]) & (around + half <= frame[1])).all(axis=1)]
         overlaps = (np.abs(around[:, None] - obstacles) < half + halves).all(axis=2)
-        overlaps[:, n + node] = False
+        overlaps[:, [node, n + node]] = False
         return around, overlaps
 
     def settle(node: int) -> bool:

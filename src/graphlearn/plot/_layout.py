@@ -56,7 +56,8 @@ def automatic_positions(graph: Graph, communities: NDArray) -> NDArray:
         bridges = communities[lengths.row] != communities[lengths.col]
         relative = np.clip(lengths.data / np.median(lengths.data), 1e-2, 1e1)
         lengths.data = relative ** (-1 / 3) * np.where(bridges, BRIDGE_STRETCH, 1)
-    distances = shortest_path(lengths.tocsr(), directed=False)
+    # Dense, because SciPy 1.14's Dijkstra refuses a sparse array with 64-bit indices.
+    distances = shortest_path(lengths.toarray(), directed=False)
 
     components = graph.components
     groups = [np.flatnonzero(components == label) for label in np.unique(components)]
@@ -72,12 +73,15 @@ def _lay_out_component(distances: NDArray) -> NDArray:
     if n <= 2:
         return np.array([[0, 0], [COMPONENT_GAP, 0]])[:n]
     points = _minimise_stress(distances, _classical_scaling(distances))
+    points = _curled_if_thin(points)
     width, height = np.ptp(points, axis=0)
     points[:, 0] *= np.clip(ASPECT * height / width, 1, ASPECT)  # Names are wider than tall.
     # Give each node the same area or, in a chain, which has no area, the same length.
     extent = np.ptp(points, axis=0)
     scale = min(np.sqrt(2 * n / (extent.prod() + 1e-12)), COMPONENT_GAP * (n - 1) / extent.max())
-    return _spread(scale * points)
+    # Spreading nodes from much closer than this would scramble their order.
+    typical_gap = np.median(KDTree(points).query(points, k=2)[0][:, 1])
+    return _spread(points * max(scale, 0.5 * CLEARANCE / max(typical_gap, 1e-3)))
 
 
 def _classical_scaling(distances: NDArray) -> NDArray:
@@ -101,6 +105,16 @@ def _minimise_stress(distances: NDArray, points: NDArray) -> NDArray:
         ratios = pull / np.maximum(cdist(points, points), 1e-9)
         points = inverse @ (ratios.sum(axis=1, keepdims=True) * points - ratios @ points)
     return points
+
+
+def _curled_if_thin(points: NDArray) -> NDArray:
+    """Bend a long chain into a horseshoe, which gives it three times the length on the page."""
+    width, height = np.ptp(points, axis=0)
+    if len(points) <= 10 or width < 6 * height:
+        return points
+    x, y = (points - points.mean(axis=0)).T
+    radius = width / (1.7 * np.pi)
+    return (radius + y)[:, None] * np.column_stack([np.sin(x / radius), np.cos(x / radius)])
 
 
 def _spread(points: NDArray) -> NDArray:

@@ -118,7 +118,7 @@ class Scene:
         widths, alphas = self._ink(weights[pairs])
         colour, style = _STYLES[kind]
         if kind in ("gained", "lost"):  # They are the news, so even light ones must show.
-            widths = np.maximum(widths, self._widest / 3)
+            widths = np.maximum(widths, self._widest / 4)
             alphas = np.full(len(pairs), np.sqrt(self._opacity))
         collection = require("matplotlib.collections", extra="plot").LineCollection
         ax.add_collection(
