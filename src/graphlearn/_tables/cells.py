@@ -9,7 +9,7 @@ from functools import lru_cache
 _MISSING_WORDS = ("NA", "N/A", "#N/A", "<NA>", "NaN", "null", "None")
 _MISSING_MARKS = ("", "-", "--", "\u2013", "\u2014", ".", "?")
 _TOTAL_WORDS = ("Total", "Totals", "Subtotal", "Grand total", "Sum", "Summe", "Gesamt")
-_MEAN_WORDS = ("Average", "Mean")
+_STATISTICS = ("Average", "Mean", "Median", "Std", "Stdev", "Std dev", "Variance")
 
 
 def _in_any_case(*words: str) -> frozenset[str]:
@@ -17,13 +17,13 @@ def _in_any_case(*words: str) -> frozenset[str]:
 
 
 MISSING = _in_any_case(*_MISSING_WORDS, *_MISSING_MARKS)
-TOTALS = _in_any_case(*(word + end for word in _TOTAL_WORDS + _MEAN_WORDS for end in ("", ":")))
+TOTALS = _in_any_case(*(word + end for word in _TOTAL_WORDS + _STATISTICS for end in ("", ":")))
 BOOLEANS = {"true": 1.0, "false": 0.0}
 
 _PADDING = " \t\r\n\0\x1a\xa0\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
 _TYPOGRAPHY = str.maketrans("\u2212\u2013\xa0\u2009\u202f\u2019", "--   '")
 _FORMULA_OR_INFINITY = re.compile(r"=.+|[-+]?inf(inity)?", re.IGNORECASE)
-_DECORATION = re.compile(r"^[(<>~]|[$€£¥]|[%)]$")
+_DECORATION = re.compile(r"^[(<>~]|[$€£¥]|[-%)]$")
 
 
 class StoredNumber(str):
@@ -39,7 +39,8 @@ class NumberFormat:
         group = f"[{re.escape(thousands)}]"
         digits = rf"(?:\d+|[1-9]\d{{0,2}}(?:{group}\d{{2,3}})*{group}\d{{3}})"
         if decimal:
-            digits = rf"(?:{digits}(?:[{decimal}]\d*)?|[{decimal}]\d+)"
+            fraction = r"\.\d*" if decimal == "." else r",\d+"  # In "1, 2" the comma separates.
+            digits = rf"(?:{digits}(?:{fraction})?|[{decimal}]\d+)"
         self._pattern = re.compile(rf"[-+]?{digits}(?:[eE][-+]?\d+)?")
 
     def parse(self, cell: str) -> float | None:

@@ -8,7 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from graphlearn._tables.cells import MISSING, any_number, is_whole, mostly_text
+from graphlearn._tables.cells import MISSING, any_number, is_value, is_whole, mostly_text
+from graphlearn._tables.sheet import excerpt
 
 _UNNAMED = re.compile(r"|unnamed: \d+(\.\d+)?|\.\.\.1|level_\d|__index_level_\d+__")
 _LABEL_NAME = re.compile(
@@ -21,6 +22,7 @@ _POSSIBLE_LABEL_NAME = re.compile(
     r"|period|step|epoch|frame|trial|run"
 )
 _CALENDAR_NUMBER = re.compile(r"(18|19|20)\d\d((0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])?)?")
+_QUANTITY = re.compile(r"[-+]?\d+[.,]\d+ ?[^\d.,]{1,5}")
 # Fewer rows than these could be evenly spaced, or sorted, by chance.
 _ROWS_TO_TRUST_STEPS = 4
 _ROWS_TO_TRUST_ORDER = 8
@@ -50,37 +52,55 @@ def guess_labels(
     name: str | None, cells: Sequence[str], others: Sequence[Sequence[str]], is_first: bool
 ) -> str | None:
     """What the column holds if it is not a node. `name` is None in a table without a header."""
-    lowered = "?" if name is None else name.lower()
+    name = "0" if name is None else name
     cells = _present(cells)
-    if _UNNAMED.fullmatch(lowered) and is_first:
+    if _name_tells(name.lower(), cells, is_first):
         return "row labels"
     if mostly_text(cells):
+        if _may_be_damaged_numbers(cells) and not is_label_name(name):
+            raise _in_doubt(name, cells)
         return "labels or dates"
     steps = _steps(cells)
     if steps is None:
         return None
-    whole = all(map(is_whole, cells))
-    if _LABEL_NAME.fullmatch(lowered) or _UNNAMED.fullmatch(lowered):
-        if whole or _is_sorted(steps) or lowered.startswith("date"):
-            return "row labels"
-    elif is_label_name(lowered) and _is_sorted(steps) and len(cells) >= 3:
-        return "row labels"
 
+    whole = all(map(is_whole, cells))
+    if whole and is_label_name(name) and len(name) > 2:
+        if is_first:
+            raise _in_doubt(name, cells)
+        return "row labels"  # Such as the month after a year.
     kind = evident_labels(cells)
-    named_like_labels = whole and is_label_name(lowered) and len(lowered) > 2
-    if not (kind or named_like_labels or (whole and _is_suspicious(cells, steps))):
+    suspicious = kind is not None or (whole and _is_suspicious(cells, steps))
+    if not suspicious or _has_company(others, evident=kind is not None):
         return None
-    if not named_like_labels and _has_company(others, evident=bool(kind)):
-        return None
-    if kind and (is_first or kind == "years or dates"):
+    if kind == "years or dates" or (kind and is_first and len(cells) >= _ROWS_TO_TRUST_STEPS):
         return kind
-    if not (is_first or named_like_labels):
-        return None
-    shown = "0" if name is None else name
-    raise ValueError(
-        f"Column {shown!r} ({', '.join(cells[:4])}, ...) may label the rows or be a node. Give "
-        f"--label-column {shown!r} to set it aside, or --no-label-column to keep it."
+    if is_first:
+        raise _in_doubt(name, cells)
+    return None
+
+
+def _name_tells(name: str, cells: list[str], is_first: bool) -> bool:
+    if _UNNAMED.fullmatch(name) and is_first:
+        return True
+    steps = _steps(cells)
+    if steps is None:
+        return False
+    if _LABEL_NAME.fullmatch(name) or _UNNAMED.fullmatch(name):
+        return all(map(is_whole, cells)) or _is_sorted(steps) or name.startswith("date")
+    return is_label_name(name) and _is_sorted(steps) and len(cells) >= 3
+
+
+def _in_doubt(name: str, cells: list[str]) -> ValueError:
+    return ValueError(
+        f"Column {name!r} ({excerpt(cells, 40)}) may label the rows or be a node. Give "
+        f"--label-column {name!r} to set it aside, or --no-label-column to keep it."
     )
+
+
+def _may_be_damaged_numbers(cells: list[str]) -> bool:
+    """Whether text is mixed with measurements, as in "0.3, n.d., n.d." or "1.5 kg, 2.0 kg"."""
+    return sum(is_value(cell) or bool(_QUANTITY.fullmatch(cell)) for cell in cells) > len(cells) / 5
 
 
 def _is_suspicious(cells: list[str], steps: NDArray) -> bool:

@@ -60,7 +60,8 @@ def _is_title(record: Record, below: Sequence[Record], width: int) -> bool:
     misfit = not width - 1 <= len(record.filled) <= width
     for lower in below:
         if _is_all_text(lower) and width - 1 <= len(lower.filled):
-            return misfit or len(lower.filled) > len(record.filled) or not _is_all_text(record)
+            lacks_corner = not record.cell(0) and bool(lower.cell(0))
+            return misfit or (len(lower.filled) > len(record.filled) and not lacks_corner)
         if _is_mostly_values(lower) and len(lower.filled) >= width:
             break
     return 2 * len(record.filled) < width and not any(map(is_value, others))

@@ -4,29 +4,34 @@ from __future__ import annotations
 
 import csv
 from collections.abc import Iterable, Iterator
+from itertools import chain
+from typing import Any
 
 from graphlearn._tables.cells import any_number, trimmed
 from graphlearn._tables.sheet import Record
 
 BLANKS = " "
+_END = "\uffff"  # Not a character. Fed in last, it ends up inside a cell if a quote is still open.
 _CANDIDATES = ("\t", ";", "|", ",")  # In a tie, a comma is the likeliest to be part of a cell.
 
 
 def split_lines(lines: Iterable[str], separator: str, first_line: int = 1) -> Iterator[Record]:
     """The records that are not empty. A quoted cell may hold separators and line ends."""
-    if separator == BLANKS:
-        lines = (line.replace("\t", " ").strip() for line in lines)
-    reader = csv.reader(map(_defuse_comment, lines), delimiter=separator, skipinitialspace=True)
+    reader = _reader(chain(lines, [_END]), separator)
     line = first_line
     try:
         for cells in reader:
+            if cells == [_END]:
+                return
+            if cells and cells[-1].endswith(_END):
+                raise csv.Error("a quote is never closed")
             record = Record(line, [trimmed(cell) for cell in cells])
             if any(record.cells):
                 yield record
             line = first_line + reader.line_num
     except csv.Error as error:
         raise ValueError(
-            f"Line {line} cannot be split into cells ({error}). Look for an unclosed quote, "
+            f"Line {line} cannot be split into cells ({error}). Mend its quotes, "
             "or give --separator."
         ) from None
 
@@ -44,8 +49,14 @@ def guess_separator(lines: list[str]) -> str:
     return best
 
 
+def _reader(lines: Iterable[str], separator: str) -> Any:
+    if separator == BLANKS:
+        lines = (line.replace("\t", " ").strip() for line in lines)
+    return csv.reader(map(_defuse_comment, lines), delimiter=separator, skipinitialspace=True)
+
+
 def _score(lines: list[str], separator: str) -> int:
-    rows = [row.cells for line in lines for row in split_lines([line], separator)]
+    rows = [list(map(trimmed, row)) for line in lines for row in _reader([line], separator)]
     if 2 * sum(len(row) > 1 for row in rows) < max(len(rows), 1):
         return -1
     return sum(len(cell) for row in rows for cell in row if any_number(cell) is not None)

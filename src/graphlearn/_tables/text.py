@@ -91,7 +91,8 @@ class TextSheet(Sheet):
             )
         except ValueError:
             return None
-        return table if table.num_rows == n_lines else None
+        empty_at_end = len(text) - len(text.rstrip("\n")) - 1
+        return table if table.num_rows == n_lines - empty_at_end else None
 
     @contextmanager
     def _open_at(self, line: int) -> Iterator[TextIO]:

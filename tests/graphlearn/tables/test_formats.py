@@ -21,19 +21,19 @@ def european(number):
 
 
 DIALECTS = {
-    "tabs": dict(sep="\t"),
-    "bars": dict(sep="|"),
-    "blanks": dict(sep=" "),
-    "decimal commas": dict(sep=";", decimal=","),
-    "quoted decimal commas": dict(decimal=","),
-    "blanks and decimal commas": dict(sep=" ", decimal=","),
-    "all quoted": dict(quoting=csv.QUOTE_ALL),
-    "thousands": dict(float_format="{:,.2f}".format),
-    "European thousands": dict(sep=";", float_format=european),
-    "spaced thousands": dict(sep="\t", float_format=lambda x: f"{x:,.2f}".replace(",", "\u202f")),
-    "exponents": dict(float_format="%.8E"),
-    "Windows lines": dict(lineterminator="\r\n"),
-    "old Mac lines": dict(lineterminator="\r"),
+    "tabs": {"sep": "\t"},
+    "bars": {"sep": "|"},
+    "blanks": {"sep": " "},
+    "decimal commas": {"sep": ";", "decimal": ","},
+    "quoted decimal commas": {"decimal": ","},
+    "blanks and decimal commas": {"sep": " ", "decimal": ","},
+    "all quoted": {"quoting": csv.QUOTE_ALL},
+    "thousands": {"float_format": "{:,.2f}".format},
+    "European thousands": {"sep": ";", "float_format": european},
+    "spaced thousands": {"sep": "\t", "float_format": lambda x: f"{x:,.2f}".replace(",", "\u202f")},
+    "exponents": {"float_format": "%.8E"},
+    "Windows lines": {"lineterminator": "\r\n"},
+    "old Mac lines": {"lineterminator": "\r"},
 }
 EDITS = {
     "sep line": lambda text: "sep=:\n" + text.replace(",", ":"),

@@ -76,6 +76,10 @@ def test_a_mark_first_seen_far_down_is_not_guessed(late, read):
         read("a;b\n" + "5;3\n1;4\n" * 300 + f"2;{late}\n")
 
 
+def test_commas_before_spaces_are_not_decimal(read):
+    assert read("a, b, c\n25, 3, 7\n4, 18, 1\n9, 2, 30\n").nodes == ("a", "b", "c")
+
+
 def test_booleans(read):
     assert_array_equal(read("a,b\nTRUE,2\nfalse,1\nTrue,5\n").rows, [[1, 2], [0, 1], [1, 5]])
 
