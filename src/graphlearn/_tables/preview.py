@@ -124,7 +124,7 @@ def _lacks_first_name(sheet: Sheet, header: Record, rows: list[Record]) -> bool:
 def _names(sheet: Sheet, header: Record, rows: list[Record]) -> list[str]:
     names = [canonical(cell) for cell in header.cells]
     if _lacks_first_name(sheet, header, rows):
-        return ["", *names]
+        names = ["", *names]
     for row in rows:
         if sheet.separator is not None and any(row.cells[len(names) :]):
             raise sheet.ragged(row, len(names))

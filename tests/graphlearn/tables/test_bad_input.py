@@ -27,6 +27,7 @@ CASES = [
     ("a,b,c\nn.d.,2,3\n0.3,1,1\nn.d.,7,4\n", {}, "may label the rows or be a node"),
     ('n,a,b\nw,1,2\nx,4,1\n"y,2,7\nz,3,3\n', {}, "Line 4 cannot be split"),
     (",a,b\nunit,kg,m\nx,1,2\ny,4,1\n", {}, "Line 2, column 'a': 'kg'"),
+    ("a,b\nx,1,2\ny,4,1\nz,2,7,5\n", {}, "Line 4 has 4 cell(s)"),
     (GOOD.replace("c", "a"), {}, "Duplicate node name: 'a'"),
     (GOOD.replace("b", ""), {}, "Column 2 has values but no name"),
     (GOOD, {"columns": ("a,bb",)}, "Did you mean 'b'"),
