@@ -1,2 +1,58 @@
-class ConvergenceWarning(UserWarning):
-    """A solver stopped before its residual met the tolerance."""
+"""Primal-dual splitting over composable functions and linear operators.
+
+Write an objective as a sum of blocks, and hand it to `condat_vu`.
+"""
+
+from splitting._errors import ConvergenceWarning, MissingMethodError
+from splitting._functions import (
+    Box,
+    Function,
+    GroupNorm,
+    L1Norm,
+    LeastSquares,
+    Linear,
+    NegLog,
+    SeparableSum,
+    Spectral,
+    SquaredNorm,
+)
+from splitting._operators import (
+    Batched,
+    Diagonal,
+    Identity,
+    LinearOperator,
+    Restriction,
+    Stack,
+    as_operator,
+)
+from splitting._solvers.condat_vu import condat_vu, iterate
+from splitting._solvers.problem import Problem
+from splitting._solvers.result import Result
+from splitting._solvers.state import State
+
+__all__ = [
+    "Batched",
+    "Box",
+    "ConvergenceWarning",
+    "Diagonal",
+    "Function",
+    "GroupNorm",
+    "Identity",
+    "L1Norm",
+    "LeastSquares",
+    "Linear",
+    "LinearOperator",
+    "MissingMethodError",
+    "NegLog",
+    "Problem",
+    "Restriction",
+    "Result",
+    "SeparableSum",
+    "Spectral",
+    "SquaredNorm",
+    "Stack",
+    "State",
+    "as_operator",
+    "condat_vu",
+    "iterate",
+]

@@ -1,0 +1,111 @@
+"""Conventions for the arrays that blocks take and hold."""
+
+from __future__ import annotations
+
+import numbers
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Shape: TypeAlias = tuple[int, ...]
+# One number for all entries, or one for each.
+Entrywise: TypeAlias = float | NDArray
+
+
+def as_shape(shape: int | Shape) -> Shape:
+    sizes = (shape,) if np.ndim(shape) == 0 else shape
+    if not all(isinstance(size, numbers.Integral) and size >= 0 for size in sizes):  # type: ignore[union-attr]
+        raise ValueError(f"A shape must hold whole numbers that are not negative, not {shape!r}.")
+    return tuple(map(int, sizes))  # type: ignore[arg-type]
+
+
+def as_real(values: ArrayLike, name: str) -> NDArray:
+    """`values` as float32 if they already are, and otherwise as float64. Not always a copy."""
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind in "cSUMm" or values is None:
+            raise TypeError(f"its type is {array.dtype if array.ndim else type(values).__name__}")
+        return array if array.dtype == np.float32 else array.astype(float, copy=False)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must hold real numbers, but {error}.") from None
+
+
+def parameter(
+    values: ArrayLike,
+    name: str,
+    *,
+    at_least: float | None = None,
+    above: float | None = None,
+    infinite: bool = False,
+) -> Entrywise:
+    """A checked number, or a checked read-only copy of an array, for a block to hold."""
+    array = as_real(values, name)
+    low, high = (float(array.min()), float(array.max())) if array.size else (1.0, 1.0)
+    if np.isnan(low):
+        raise ValueError(f"{name} contains NaN. Give a number for every entry.")
+    if not infinite and (np.isinf(low) or np.isinf(high)):
+        raise ValueError(f"{name} must be finite, but contains infinity.")
+    if at_least is not None and low < at_least:
+        raise ValueError(f"{name} must be at least {at_least:g}, but {low:g} was given.")
+    if above is not None and low <= above:
+        raise ValueError(f"{name} must be greater than {above:g}, but {low:g} was given.")
+    if array.ndim == 0:
+        return low
+    array = array.copy()
+    array.flags.writeable = False
+    return array
+
+
+def number(value: Any, name: str, **limits: Any) -> float:
+    """Like `parameter`, for one number only."""
+    checked = parameter(value, name, **limits)
+    if not isinstance(checked, float):
+        raise ValueError(f"{name} must be one number, but has shape {checked.shape}.")
+    return checked
+
+
+def count(value: Any, name: str, *, at_least: int = 1) -> int:
+    """A checked whole number."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < at_least:
+        raise ValueError(f"{name} must be a whole number of at least {at_least}, not {value!r}.")
+    return int(value)
+
+
+def common_shape(**parameters: Entrywise) -> Shape | None:
+    """The shape that the array parameters share, or None if all are numbers."""
+    shapes = {name: np.shape(value) for name, value in parameters.items() if np.ndim(value)}
+    if len(set(shapes.values())) > 1:
+        listed = ", ".join(f"{name} has shape {shape}" for name, shape in shapes.items())
+        raise ValueError(f"Array parameters must have one shape, but {listed}.")
+    return next(iter(shapes.values()), None)
+
+
+def inner(a: Entrywise, b: Entrywise) -> float:
+    """The sum of the entrywise product."""
+    if isinstance(a, np.ndarray) and isinstance(b, np.ndarray):
+        return float(np.vdot(a, b))
+    return float(np.sum(a) * np.sum(b))
+
+
+def length(a: NDArray, weight: Entrywise = 1.0) -> float:
+    """The square root of the sum of `weight * a**2`, taken in float64."""
+    a = np.asarray(a, dtype=float)
+    if isinstance(weight, np.ndarray):
+        return float(np.vdot(a, weight * a)) ** 0.5
+    return float(weight * np.vdot(a, a)) ** 0.5
+
+
+def within(x: NDArray, lower: Entrywise, upper: Entrywise) -> bool:
+    """Whether x lies between the bounds, up to the round-off of having been put there."""
+    if np.all(x >= lower) and np.all(x <= upper):
+        return True
+    eps = np.finfo(np.result_type(x, 1.0)).eps
+    nearest = np.clip(x, lower, upper)
+    slack = eps**0.6 * np.abs(nearest) + 64 * eps * np.max(np.abs(x))
+    return bool(np.all(np.abs(x - nearest) <= slack))
+
+
+def brief(value: Any) -> str:
+    """A parameter as it appears in a block's repr."""
+    return f"{value:g}" if np.ndim(value) == 0 else f"<{'x'.join(map(str, np.shape(value)))}>"

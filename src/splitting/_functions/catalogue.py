@@ -1,0 +1,208 @@
+"""Ready-made functions that act entry by entry. The rest of the usual list is in pyproximal."""
+
+from __future__ import annotations
+
+from math import inf
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from splitting._arrays import (
+    Entrywise,
+    Shape,
+    brief,
+    common_shape,
+    inner,
+    number,
+    parameter,
+    within,
+)
+from splitting._functions.base import Function
+from splitting._functions.composition import Composition
+from splitting._functions.derived import Derived
+from splitting._immutable import immutable
+from splitting._operators import as_operator
+
+
+class Weighted(Function):
+    """A sum over the entries of x, with one weight for all or one for each."""
+
+    separable = True
+
+    def __init__(self, weight: ArrayLike = 1.0) -> None:
+        self.weight = parameter(weight, "weight", at_least=0)
+        self.input_shape = common_shape(weight=self.weight)
+
+    def __repr__(self) -> str:
+        plain = np.ndim(self.weight) == 0 and self.weight == 1
+        return f"{type(self).__name__}({'' if plain else brief(self.weight)})"
+
+
+@immutable
+class SquaredNorm(Weighted, Derived):
+    """x -> the sum of weight * x^2 / 2."""
+
+    def __call__(self, x: NDArray) -> float:
+        return inner(np.multiply(self.weight, x), np.asarray(x)) / 2
+
+    def gradient(self, x: NDArray) -> NDArray:
+        return np.multiply(self.weight, x)
+
+    def prox(self, x: NDArray, step: Entrywise) -> NDArray:
+        return np.divide(x, 1 + step * self.weight)
+
+    def prox_conjugate(self, y: NDArray, step: Entrywise) -> NDArray:
+        return np.multiply(y, self.weight / (self.weight + step))
+
+    def conjugate_value(self, y: NDArray) -> float:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return float(np.sum(y**2 / self.weight, where=y != 0)) / 2
+
+    def _curvature_range(self) -> tuple[Entrywise, Entrywise]:
+        return self.weight, self.weight
+
+    def _quadratic(self) -> tuple[Entrywise, Entrywise]:
+        return self.weight, 0.0
+
+
+@immutable
+class L1Norm(Weighted):
+    """x -> the sum of weight * |x|."""
+
+    def __call__(self, x: NDArray) -> float:
+        return inner(self.weight, np.abs(x))
+
+    def prox(self, x: NDArray, step: Entrywise) -> NDArray:
+        threshold = step * self.weight
+        return x - np.minimum(np.maximum(x, -threshold), threshold)
+
+    def prox_conjugate(self, y: NDArray, step: Entrywise) -> NDArray:
+        return np.minimum(np.maximum(y, -self.weight), self.weight)
+
+    def conjugate_value(self, y: NDArray) -> float:
+        return 0.0 if within(y, -self.weight, self.weight) else inf
+
+
+@immutable
+class NegLog(Weighted):
+    """x -> minus the sum of weight * log(x), for positive x."""
+
+    lipschitz = inf
+    _constrains = True
+
+    def __init__(self, weight: ArrayLike = 1.0) -> None:
+        super().__init__(parameter(weight, "weight", above=0))
+
+    def __call__(self, x: NDArray) -> float:
+        return -inner(self.weight, np.log(x)) if np.min(x) > 0 else inf
+
+    def gradient(self, x: NDArray) -> NDArray:
+        return np.divide(-self.weight, x)
+
+    def prox(self, x: NDArray, step: Entrywise) -> NDArray:
+        # The positive root of z^2 - x z - c, in the form that does not cancel.
+        c = step * self.weight
+        larger = (np.abs(x) + np.hypot(x, 2 * c**0.5)) / 2
+        return np.where(np.greater(x, 0), larger, c / larger)
+
+    def prox_conjugate(self, y: NDArray, step: Entrywise) -> NDArray:
+        return -self.prox(-y, step)
+
+    def conjugate_value(self, y: NDArray) -> float:
+        if np.max(y) >= 0:
+            return inf
+        return inner(self.weight, np.log(self.weight / -y) - 1)
+
+
+@immutable
+class Linear(Function):
+    """x -> <coefficients, x>."""
+
+    lipschitz = 0.0
+    separable = True
+
+    def __init__(self, coefficients: ArrayLike) -> None:
+        self.coefficients = parameter(coefficients, "coefficients")
+        self.input_shape = common_shape(coefficients=self.coefficients)
+
+    def __call__(self, x: NDArray) -> float:
+        return inner(self.coefficients, np.asarray(x))
+
+    def gradient(self, x: NDArray) -> NDArray:
+        return self.coefficients + np.zeros_like(x)
+
+    def prox(self, x: NDArray, step: Entrywise) -> NDArray:
+        return np.subtract(x, step * self.coefficients)
+
+    def prox_conjugate(self, y: NDArray, step: Entrywise) -> NDArray:
+        return self.gradient(y)
+
+    def conjugate_value(self, y: NDArray) -> float:
+        return 0.0 if within(y, self.coefficients, self.coefficients) else inf
+
+    def __repr__(self) -> str:
+        return f"Linear({brief(self.coefficients)})"
+
+    def _quadratic(self) -> tuple[Entrywise, Entrywise]:
+        return 0.0, self.coefficients
+
+
+@immutable
+class Constant(Linear):
+    """x -> value."""
+
+    def __init__(self, value: float, input_shape: Shape | None = None) -> None:
+        super().__init__(0.0)
+        self.value, self.input_shape = number(value, "A constant term"), input_shape
+
+    def __call__(self, x: NDArray) -> float:
+        return self.value
+
+    def conjugate_value(self, y: NDArray) -> float:
+        return super().conjugate_value(y) - self.value
+
+    def __repr__(self) -> str:
+        return f"{self.value:g}"
+
+
+@immutable
+class Box(Function):
+    """The constraint lower <= x <= upper: 0 where it holds and infinity elsewhere."""
+
+    separable = True
+    _constrains = True
+
+    def __init__(self, lower: ArrayLike = -inf, upper: ArrayLike = inf) -> None:
+        self.lower = parameter(lower, "lower", infinite=True)
+        self.upper = parameter(upper, "upper", infinite=True)
+        self.input_shape = common_shape(lower=self.lower, upper=self.upper)
+        if np.any((self.lower > self.upper) | (self.lower == inf) | (self.upper == -inf)):
+            raise ValueError("The box is empty: no finite number lies between lower and upper.")
+
+    def __call__(self, x: NDArray) -> float:
+        return 0.0 if within(np.asarray(x), self.lower, self.upper) else inf
+
+    def prox(self, x: NDArray, step: Entrywise) -> NDArray:
+        return np.minimum(np.maximum(x, self.lower), self.upper)
+
+    def prox_conjugate(self, y: NDArray, step: Entrywise) -> NDArray:
+        return y - np.minimum(np.maximum(y, step * self.lower), step * self.upper)
+
+    def conjugate_value(self, y: NDArray) -> float:
+        bound = np.where(y > 0, self.upper, np.where(y < 0, self.lower, 0.0))
+        return inner(bound, y)
+
+    def __repr__(self) -> str:
+        return f"Box({brief(self.lower)}, {brief(self.upper)})"
+
+    def _scaled(self, factor: float) -> Function:
+        return self if factor > 0 else super()._scaled(factor)
+
+
+@immutable
+class LeastSquares(Composition):
+    """x -> |A(x) - b|^2 / 2, for anything that `as_operator` takes."""
+
+    def __init__(self, operator: Any, target: ArrayLike) -> None:
+        super().__init__(SquaredNorm().shift(target), as_operator(operator))

@@ -1,0 +1,56 @@
+"""What the rules of the calculus share: traits that follow from those of their parts."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from math import inf
+
+import numpy as np
+
+from splitting._arrays import Entrywise
+from splitting._functions.base import Function
+
+
+class Derived(Function):
+    """A function whose Lipschitz constant and convexity are read off its curvature range.
+
+    They are computed on first use, because an operator's norm can be costly.
+    """
+
+    def _curvature_range(self) -> tuple[Entrywise, Entrywise]:
+        raise NotImplementedError
+
+    @cached_property
+    def convexity(self) -> float:  # type: ignore[override]
+        return float(np.min(self._curvature_range()[0]))
+
+    @cached_property
+    def lipschitz(self) -> float | None:  # type: ignore[override]
+        low, high = self._curvature_range()
+        bound = float(max(np.max(high), -np.min(low)))
+        return bound if bound < inf else None
+
+
+class Wrapper(Derived):
+    """A rule with one argument, whose traits it keeps unless it says otherwise."""
+
+    def __init__(self, function: Function) -> None:
+        self.function = function
+        self.separable = function.separable
+        self.input_shape = function.input_shape
+        self._constrains = function._constrains
+
+    @property
+    def has_gradient(self) -> bool:
+        return self.function.has_gradient
+
+    @property
+    def has_prox(self) -> bool:
+        return self.function.has_prox
+
+    @property
+    def _array_steps(self) -> bool:
+        return self.function._array_steps
+
+    def _curvature_range(self) -> tuple[Entrywise, Entrywise]:
+        return self.function._curvature_range()

@@ -1,0 +1,81 @@
+"""A function of a symmetric matrix's eigenvalues."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from math import inf
+
+import numpy as np
+from numpy.typing import NDArray
+
+from splitting._arrays import Entrywise
+from splitting._functions.base import Function
+from splitting._immutable import immutable
+
+
+@immutable
+class Spectral(Function):
+    """X -> f(the eigenvalues of X) where X is symmetric, and infinity elsewhere.
+
+    f must not depend on the order of its entries. `Spectral(NegLog())` is -logdet, and
+    `Spectral(Box(0, inf))` is the positive semidefinite cone. A stack of matrices gives f one
+    row of eigenvalues for each.
+    """
+
+    # Symmetry is a constraint, so even a smooth f does not make a smooth function.
+    lipschitz = inf
+    _constrains = True
+
+    def __init__(self, function: Function) -> None:
+        self.function = function
+        self.convexity = function.convexity
+        if function.input_shape:
+            self.input_shape = (*function.input_shape, function.input_shape[-1])
+
+    def __call__(self, x: NDArray) -> float:
+        x = np.asarray(x)
+        symmetric = self._symmetric(x)
+        if np.abs(x - symmetric).max() > np.finfo(symmetric.dtype).eps ** 0.5 * np.abs(x).max():
+            return inf
+        return self._of_eigenvalues(self.function, symmetric)
+
+    def gradient(self, x: NDArray) -> NDArray:
+        return self._map_eigenvalues(self.function.gradient, x)
+
+    def prox(self, x: NDArray, step: Entrywise) -> NDArray:
+        return self._map_eigenvalues(lambda values: self.function.prox(values, step), x)
+
+    def prox_conjugate(self, y: NDArray, step: Entrywise) -> NDArray:
+        # The conjugate does not depend on the antisymmetric part, so its prox keeps that.
+        mapped = self._map_eigenvalues(lambda values: self.function.prox_conjugate(values, step), y)
+        return mapped + (y - y.mT) / 2
+
+    def conjugate_value(self, y: NDArray) -> float:
+        return self._of_eigenvalues(self.function.conjugate_value, self._symmetric(y))
+
+    @property
+    def has_gradient(self) -> bool:
+        return self.function.has_gradient
+
+    @property
+    def has_prox(self) -> bool:
+        return self.function.has_prox
+
+    def __repr__(self) -> str:
+        return f"Spectral({self.function!r})"
+
+    def _symmetric(self, x: NDArray) -> NDArray:
+        if x.ndim < 2 or x.shape[-1] != x.shape[-2]:
+            raise ValueError(f"{self!r} needs a square matrix, not shape {x.shape}.")
+        return (x + x.mT) / 2
+
+    @staticmethod
+    def _of_eigenvalues(function: Callable[[NDArray], float], symmetric: NDArray) -> float:
+        values = np.linalg.eigvalsh(symmetric)
+        # Eigenvalues are known only to this accuracy, and a domain may end exactly at zero.
+        noise = 8 * np.finfo(values.dtype).eps * np.abs(values).max(axis=-1, keepdims=True)
+        return function(np.where(np.abs(values) <= noise, 0, values))
+
+    def _map_eigenvalues(self, action: Callable[[NDArray], NDArray], x: NDArray) -> NDArray:
+        values, vectors = np.linalg.eigh(self._symmetric(np.asarray(x)))
+        return self._symmetric((vectors * action(values)[..., None, :]) @ vectors.mT)

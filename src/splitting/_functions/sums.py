@@ -1,0 +1,115 @@
+"""A sum of functions of one variable."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from functools import cached_property, reduce
+from operator import add
+
+import numpy as np
+from numpy.typing import NDArray
+
+from splitting._arrays import Entrywise
+from splitting._errors import MissingMethodError
+from splitting._functions.base import Function
+from splitting._functions.catalogue import Box, SquaredNorm
+from splitting._functions.derived import Derived
+from splitting._immutable import immutable
+
+
+@immutable
+class Sum(Derived):
+    """x -> f_1(x) + ... + f_k(x).
+
+    It has a prox when all terms but one are linear or quadratic, and also when a `Box` joins a
+    separable convex term: in one dimension, clipping the minimiser gives the constrained one.
+    """
+
+    def __init__(self, terms: Iterable[Function]) -> None:
+        nested = (term.terms if isinstance(term, Sum) else (term,) for term in terms)
+        self.terms: tuple[Function, ...] = tuple(term for group in nested for term in group)
+        self.separable = all(term.separable for term in self.terms)
+        self._constrains = any(term._constrains for term in self.terms)
+        self.input_shape = next((t.input_shape for t in self.terms if t.input_shape), None)
+
+    def __call__(self, x: NDArray) -> float:
+        return float(sum(term(x) for term in self.terms))
+
+    def gradient(self, x: NDArray) -> NDArray:
+        return reduce(add, (term.gradient(x) for term in self.terms))
+
+    def prox(self, x: NDArray, step: Entrywise) -> NDArray:
+        if not self.has_prox:
+            raise MissingMethodError(
+                f"{self!r} has no prox(x, step) in closed form. "
+                "Hand it to condat_vu, which treats its terms apart."
+            )
+        curvature, slope, others = self._parts
+        shrink = 1 / (1 + step * curvature)
+        z = (x - step * slope) * shrink
+        for term in others:
+            z = term.prox(z, step * shrink)
+        return z
+
+    def conjugate_value(self, y: NDArray) -> float:
+        curvature, slope, others = self._parts
+        if self.has_prox and np.all(curvature > 0):
+            # The maximiser is a prox of the other terms.
+            x = (y - slope) / curvature
+            for term in others:
+                x = term.prox(x, 1 / curvature)
+            return float(np.vdot(x, y)) - self(x)
+        if len(others) <= 1 and not np.any(curvature):
+            origin = np.zeros_like(y)
+            constant = sum(term(origin) for term in self.terms if term not in others)
+            core = others[0] if others else SquaredNorm(0.0)
+            return core.conjugate_value(y - slope) - constant
+        raise self._missing("conjugate_value(y)")
+
+    @property
+    def has_gradient(self) -> bool:
+        return all(term.has_gradient for term in self.terms)
+
+    @cached_property
+    def has_prox(self) -> bool:
+        curvature, _, others = self._parts
+        if np.any(curvature < 0) or not all(term.has_prox for term in others):
+            return False
+        if len(others) == 2:
+            first, last = others
+            return isinstance(last, Box) and first.separable and first.convexity >= 0
+        return not others or (len(others) == 1 and (self._array_steps or not np.ndim(curvature)))
+
+    def __repr__(self) -> str:
+        return f"({' + '.join(map(repr, self.terms))})"
+
+    @cached_property
+    def _parts(self) -> tuple[Entrywise, Entrywise, list[Function]]:
+        """The quadratic terms' curvature and slope, and the other terms with any box last."""
+        forms = [term._quadratic() for term in self.terms]
+        others = [term for term, form in zip(self.terms, forms, strict=True) if form is None]
+        others.sort(key=lambda term: isinstance(term, Box))
+        curvature, slope = (sum((form[k] for form in forms if form), 0.0) for k in (0, 1))
+        return curvature, slope, others
+
+    @property
+    def _array_steps(self) -> bool:
+        return all(term._array_steps for term in self.terms)
+
+    @property
+    def _smooth(self) -> bool:
+        return all(term._smooth for term in self.terms)
+
+    def _curvature_range(self) -> tuple[Entrywise, Entrywise]:
+        lows, highs = zip(*(term._curvature_range() for term in self.terms), strict=True)
+        return reduce(add, lows), reduce(add, highs)
+
+    def _quadratic(self) -> tuple[Entrywise, Entrywise] | None:
+        curvature, slope, others = self._parts
+        return None if others else (curvature, slope)
+
+    def _scaled(self, factor: float) -> Function:
+        return Sum(factor * term for term in self.terms)
+
+    def _summands(self) -> list[Function]:
+        return [part for term in self.terms for part in term._summands()]

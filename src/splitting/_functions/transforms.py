@@ -1,0 +1,118 @@
+"""Scaling a function's value and shifting its argument."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from splitting._arrays import Entrywise, brief, inner, parameter
+from splitting._errors import MissingMethodError
+from splitting._functions.base import Function, Whitening
+from splitting._functions.derived import Wrapper
+from splitting._immutable import immutable
+
+
+@immutable
+class Scaled(Wrapper):
+    """x -> c f(x). With c < 0, only the gradient carries over."""
+
+    def __init__(self, factor: float, function: Function) -> None:
+        if factor < 0 and not function.has_gradient:
+            raise MissingMethodError(
+                f"A negative factor ({factor:g}) needs a smooth function, "
+                f"and {function!r} has no gradient(x)."
+            )
+        super().__init__(function)
+        self.factor = factor
+
+    def __call__(self, x: NDArray) -> float:
+        return self.factor * self.function(x)
+
+    def gradient(self, x: NDArray) -> NDArray:
+        return self.factor * self.function.gradient(x)
+
+    def prox(self, x: NDArray, step: Entrywise) -> NDArray:
+        return self.function.prox(x, self._positive_factor() * step)
+
+    def prox_conjugate(self, y: NDArray, step: Entrywise) -> NDArray:
+        c = self._positive_factor()
+        return c * self.function.prox_conjugate(y / c, step / c)
+
+    def conjugate_value(self, y: NDArray) -> float:
+        c = self._positive_factor()
+        return c * self.function.conjugate_value(y / c)
+
+    @property
+    def has_prox(self) -> bool:
+        return self.factor > 0 and self.function.has_prox
+
+    def __repr__(self) -> str:
+        return f"{self.factor:g} * {self.function!r}"
+
+    def _positive_factor(self) -> float:
+        if self.factor < 0:
+            raise MissingMethodError(f"{self!r} has no prox or conjugate: its factor is negative.")
+        return self.factor
+
+    def _curvature_range(self) -> tuple[Entrywise, Entrywise]:
+        low, high = (self.factor * bound for bound in self.function._curvature_range())
+        return (low, high) if self.factor > 0 else (high, low)
+
+    def _quadratic(self) -> tuple[Entrywise, Entrywise] | None:
+        form = self.function._quadratic()
+        return form and (self.factor * form[0], self.factor * form[1])
+
+    def _scaled(self, factor: float) -> Function:
+        return (factor * self.factor) * self.function
+
+    def _summands(self) -> list[Function]:
+        parts = self.function._summands()
+        return [self] if parts == [self.function] else [self.factor * part for part in parts]
+
+    def _whitened(self, dual: NDArray) -> Whitening | None:
+        form = self.function._whitened(dual / self.factor)
+        return form and Whitening(
+            self.factor * form.function, form.transform, self.factor * form.dual
+        )
+
+
+@immutable
+class Shifted(Wrapper):
+    """x -> f(x - center)."""
+
+    def __init__(self, function: Function, center: ArrayLike) -> None:
+        super().__init__(function)
+        self.center = parameter(center, "center")
+        if np.ndim(self.center):
+            self.input_shape = np.shape(self.center)
+        if function.input_shape not in (None, self.input_shape):
+            raise ValueError(
+                f"{function!r} takes shape {function.input_shape}, "
+                f"but center has shape {self.input_shape}."
+            )
+
+    def __call__(self, x: NDArray) -> float:
+        return self.function(x - self.center)
+
+    def gradient(self, x: NDArray) -> NDArray:
+        return self.function.gradient(x - self.center)
+
+    def prox(self, x: NDArray, step: Entrywise) -> NDArray:
+        return self.center + self.function.prox(x - self.center, step)
+
+    def prox_conjugate(self, y: NDArray, step: Entrywise) -> NDArray:
+        return self.function.prox_conjugate(y - step * self.center, step)
+
+    def conjugate_value(self, y: NDArray) -> float:
+        return self.function.conjugate_value(y) + inner(self.center, y)
+
+    def __repr__(self) -> str:
+        return f"({self.function!r}).shift({brief(self.center)})"
+
+    def _quadratic(self) -> tuple[Entrywise, Entrywise] | None:
+        form = self.function._quadratic()
+        return form and (form[0], form[1] - form[0] * self.center)
+
+    def _summands(self) -> list[Function]:
+        parts = self.function._summands()
+        return [self] if parts == [self.function] else [part.shift(self.center) for part in parts]

@@ -1,0 +1,223 @@
+"""`LinearOperator` and the algebra that builds new operators from old."""
+
+from __future__ import annotations
+
+import numbers
+from functools import cached_property
+from math import prod, sqrt
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from splitting._arrays import Shape, as_shape, number
+from splitting._errors import MissingMethodError
+from splitting._immutable import immutable
+from splitting._operators.norms import eigenvalue_bounds
+
+
+class LinearOperator:
+    """A linear map between arrays of fixed shapes.
+
+    A subclass sets the two shapes and defines `__call__` and `adjoint`. It may override `norm`
+    where the norm is known. `A @ B`, `A + B`, `A - B`, `c * A` and `A.T` build new operators.
+
+    Attributes:
+        input_shape: The shape of x in `A(x)`.
+        output_shape: The shape of `A(x)`.
+    """
+
+    input_shape: Shape
+    output_shape: Shape
+
+    # NumPy then leaves `array @ A` and `number * A` to the methods below.
+    __array_ufunc__ = None
+    # Whether the operator acts on the last axes of an input that has extra leading ones.
+    _broadcasts = False
+
+    def __init__(self, input_shape: int | Shape, output_shape: int | Shape) -> None:
+        self.input_shape = as_shape(input_shape)
+        self.output_shape = as_shape(output_shape)
+
+    def __call__(self, x: NDArray) -> NDArray:
+        """Apply the operator."""
+        raise MissingMethodError(f"{self!r} cannot be applied: define __call__(x).")
+
+    def adjoint(self, y: NDArray) -> NDArray:
+        """Apply the adjoint, the map for which <A(x), y> = <x, A.adjoint(y)>."""
+        raise MissingMethodError(f"{self!r} has no adjoint: define adjoint(y).")
+
+    def norm(self) -> float:
+        """The largest singular value: exact where known, else a bound at most 2.6% above it."""
+        return self._estimated_norm
+
+    @property
+    def T(self) -> LinearOperator:
+        """The adjoint, as an operator."""
+        return Adjoint(self)
+
+    def __repr__(self) -> str:
+        return type(self).__name__
+
+    def __matmul__(self, other: Any) -> LinearOperator:
+        return Product(self, _operator(other))
+
+    def __rmatmul__(self, other: Any) -> LinearOperator:
+        return Product(_operator(other), self)
+
+    def __add__(self, other: Any) -> LinearOperator:
+        return OperatorSum(self, _operator(other))
+
+    def __sub__(self, other: Any) -> LinearOperator:
+        return self + -_operator(other)
+
+    def __mul__(self, factor: float) -> LinearOperator:
+        if not isinstance(factor, numbers.Real):
+            return NotImplemented
+        return ScaledOperator(number(factor, "An operator's factor"), self)
+
+    __rmul__ = __mul__
+
+    def __neg__(self) -> LinearOperator:
+        return -1.0 * self
+
+    @cached_property
+    def _estimated_norm(self) -> float:
+        side = self if prod(self.input_shape) <= prod(self.output_shape) else self.T
+        return sqrt(eigenvalue_bounds(lambda x: side.adjoint(side(x)), side.input_shape)[1])
+
+    def _squared(self) -> LinearOperator | None:
+        """The operator whose entries are the squares of ours, if that is cheap to apply."""
+        return None
+
+    def _column_squares_under(self, outer: LinearOperator) -> NDArray | None:
+        """The squared column norms of `outer @ self`, if they have a closed form."""
+        return None
+
+    def _reshaped(self, input_shape: Shape, output_shape: Shape) -> LinearOperator:
+        """The operator with other shapes, if it is one that takes flat arrays too; else itself."""
+        return self
+
+
+def _operator(candidate: Any) -> LinearOperator:
+    from splitting._operators.foreign import as_operator  # it builds on this module
+
+    return as_operator(candidate)
+
+
+@immutable
+class Adjoint(LinearOperator):
+    """y -> A*(y)."""
+
+    def __init__(self, operator: LinearOperator) -> None:
+        super().__init__(operator.output_shape, operator.input_shape)
+        self.operator = operator
+        self._broadcasts = operator._broadcasts
+
+    def __call__(self, x: NDArray) -> NDArray:
+        return self.operator.adjoint(x)
+
+    def adjoint(self, y: NDArray) -> NDArray:
+        return self.operator(y)
+
+    def norm(self) -> float:
+        return self.operator.norm()
+
+    def __repr__(self) -> str:
+        return f"({self.operator!r}).T"
+
+    def _squared(self) -> LinearOperator | None:
+        squared = self.operator._squared()
+        return squared and squared.T
+
+
+@immutable
+class ScaledOperator(LinearOperator):
+    """x -> c A(x)."""
+
+    def __init__(self, factor: float, operator: LinearOperator) -> None:
+        super().__init__(operator.input_shape, operator.output_shape)
+        self.factor, self.operator = factor, operator
+        self._broadcasts = operator._broadcasts
+
+    def __call__(self, x: NDArray) -> NDArray:
+        return self.factor * self.operator(x)
+
+    def adjoint(self, y: NDArray) -> NDArray:
+        return self.factor * self.operator.adjoint(y)
+
+    def norm(self) -> float:
+        return abs(self.factor) * self.operator.norm()
+
+    def __repr__(self) -> str:
+        return f"({self.factor:g} * {self.operator!r})"
+
+    def _squared(self) -> LinearOperator | None:
+        squared = self.operator._squared()
+        return squared and self.factor**2 * squared
+
+    def _reshaped(self, input_shape: Shape, output_shape: Shape) -> LinearOperator:
+        return self.factor * self.operator._reshaped(input_shape, output_shape)
+
+
+@immutable
+class OperatorSum(LinearOperator):
+    """x -> A(x) + B(x)."""
+
+    def __init__(self, first: LinearOperator, second: LinearOperator) -> None:
+        super().__init__(first.input_shape, first.output_shape)
+        second = second._reshaped(self.input_shape, self.output_shape)
+        if shapes(first) != shapes(second):
+            raise ValueError(
+                f"Cannot add {first!r}, which maps {shapes(first)}, "
+                f"and {second!r}, which maps {shapes(second)}."
+            )
+        self.first, self.second = first, second
+        self._broadcasts = first._broadcasts and second._broadcasts
+
+    def __call__(self, x: NDArray) -> NDArray:
+        return self.first(x) + self.second(x)
+
+    def adjoint(self, y: NDArray) -> NDArray:
+        return self.first.adjoint(y) + self.second.adjoint(y)
+
+    def __repr__(self) -> str:
+        return f"({self.first!r} + {self.second!r})"
+
+
+@immutable
+class Product(LinearOperator):
+    """x -> A(B(x))."""
+
+    def __init__(self, outer: LinearOperator, inner: LinearOperator) -> None:
+        outer = outer._reshaped(inner.output_shape, outer.output_shape)
+        inner = inner._reshaped(inner.input_shape, outer.input_shape)
+        if tuple(outer.input_shape) != tuple(inner.output_shape):
+            raise ValueError(
+                f"Cannot compose {outer!r}, which takes shape {outer.input_shape}, "
+                f"with {inner!r}, which returns shape {inner.output_shape}."
+            )
+        super().__init__(inner.input_shape, outer.output_shape)
+        self.outer, self.inner = outer, inner
+        self._broadcasts = outer._broadcasts and inner._broadcasts
+
+    def __call__(self, x: NDArray) -> NDArray:
+        return self.outer(self.inner(x))
+
+    def adjoint(self, y: NDArray) -> NDArray:
+        return self.inner.adjoint(self.outer.adjoint(y))
+
+    def __repr__(self) -> str:
+        return f"{self.outer!r} @ {self.inner!r}"
+
+
+def shapes(operator: LinearOperator) -> str:
+    return f"shape {tuple(operator.input_shape)} to {tuple(operator.output_shape)}"
+
+
+def operand(operator: LinearOperator, x: NDArray, shape: Shape) -> NDArray:
+    """x as an array, refused unless it has the given shape after any batch axes."""
+    x = np.asarray(x)
+    if x.shape != shape and not (operator._broadcasts and x.shape[-len(shape) :] == shape):
+        raise ValueError(f"{operator!r} needs an array of shape {shape}, not {x.shape}.")
+    return x

@@ -1,0 +1,150 @@
+"""Ready-made operators. Derivatives, transforms and the rest come from pylops."""
+
+from __future__ import annotations
+
+from math import prod, sqrt
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
+
+from splitting._arrays import Shape, as_real, as_shape, brief, parameter
+from splitting._immutable import immutable
+from splitting._operators.base import LinearOperator, operand
+
+# Up to this many rows or columns, an exact norm is about as cheap as an estimate.
+EXACT_NORM_SIZE = 200
+
+
+@immutable
+class Identity(LinearOperator):
+    """x -> x, on arrays of the given shape."""
+
+    _broadcasts = True
+
+    def __init__(self, shape: int | Shape) -> None:
+        super().__init__(shape, shape)
+
+    def __call__(self, x: NDArray) -> NDArray:
+        return operand(self, x, self.input_shape).copy()
+
+    adjoint = __call__
+
+    def norm(self) -> float:
+        return 1.0
+
+    def _squared(self) -> LinearOperator:
+        return self
+
+
+@immutable
+class Diagonal(LinearOperator):
+    """x -> entries * x, for an array of entries of any shape."""
+
+    _broadcasts = True
+
+    def __init__(self, entries: ArrayLike) -> None:
+        self.entries = np.atleast_1d(parameter(entries, "entries"))
+        super().__init__(self.entries.shape, self.entries.shape)
+
+    def __call__(self, x: NDArray) -> NDArray:
+        return self.entries * operand(self, x, self.input_shape)
+
+    adjoint = __call__
+
+    def norm(self) -> float:
+        return float(np.abs(self.entries).max())
+
+    def _squared(self) -> LinearOperator:
+        return Diagonal(np.square(self.entries, dtype=float))
+
+
+@immutable
+class Matrix(LinearOperator):
+    """x -> matrix @ x, for a dense array or a SciPy sparse matrix."""
+
+    def __init__(self, matrix: Any) -> None:
+        if np.ndim(matrix) != 2:
+            raise ValueError(
+                f"A matrix needs two axes, but this has shape {np.shape(matrix)}. "
+                "To apply an operator to an array, write A(x)."
+            )
+        if sparse.issparse(matrix):
+            self.matrix = sparse.csr_array(matrix, copy=True)
+            self.matrix.data = np.array(parameter(self.matrix.data, "The matrix"))
+        else:
+            self.matrix = parameter(matrix, "The matrix")
+        self._transpose = self.matrix.T
+        super().__init__(self.matrix.shape[1], self.matrix.shape[0])
+
+    def __call__(self, x: NDArray) -> NDArray:
+        return self.matrix @ operand(self, x, self.input_shape)
+
+    def adjoint(self, y: NDArray) -> NDArray:
+        return self._transpose @ operand(self, y, self.output_shape)
+
+    def norm(self) -> float:
+        if min(self.matrix.shape) > EXACT_NORM_SIZE:
+            return super().norm()
+        tall = self.matrix if self.input_shape <= self.output_shape else self._transpose
+        tall = tall.astype(float)
+        gram = tall.T @ tall
+        return sqrt(np.linalg.eigvalsh(gram.toarray() if sparse.issparse(gram) else gram)[-1])
+
+    def __repr__(self) -> str:
+        return f"Matrix({brief(self.matrix)})"
+
+    def _squared(self) -> LinearOperator:
+        return Matrix(self.matrix.astype(float, copy=False) ** 2)
+
+
+@immutable
+class Restriction(LinearOperator):
+    """x -> the chosen entries of x, as a vector.
+
+    Args:
+        shape: The shape of x.
+        indices: Positions in the flattened x, or a boolean array of the shape of x.
+    """
+
+    def __init__(self, shape: int | Shape, indices: ArrayLike) -> None:
+        shape, chosen = as_shape(shape), np.array(indices)
+        size = prod(shape)
+        if chosen.dtype == bool and chosen.shape == shape:
+            chosen = np.flatnonzero(chosen)
+        if chosen.ndim != 1 or (chosen.size and chosen.dtype.kind not in "iu"):
+            raise ValueError(f"indices must be a list of integers or a mask of shape {shape}.")
+        if ((chosen < -size) | (chosen >= size)).any():
+            raise ValueError(f"indices must lie below {size}, the size of shape {shape}.")
+        self.indices = chosen.astype(np.intp) % size
+        super().__init__(shape, chosen.size)
+
+    def __call__(self, x: NDArray) -> NDArray:
+        return operand(self, x, self.input_shape).ravel()[self.indices]
+
+    def adjoint(self, y: NDArray) -> NDArray:
+        y = as_real(operand(self, y, self.output_shape), "y")
+        total = np.bincount(self.indices, y, minlength=prod(self.input_shape))
+        return total.astype(y.dtype, copy=False).reshape(self.input_shape)
+
+    def norm(self) -> float:
+        return sqrt(np.bincount(self.indices).max(initial=0))
+
+    def _squared(self) -> LinearOperator:
+        return self
+
+
+@immutable
+class Congruence(LinearOperator):
+    """X -> B' X B, for a square matrix B or a stack of them."""
+
+    def __init__(self, factor: NDArray) -> None:
+        self.factor = np.asarray(parameter(factor, "factor"))
+        super().__init__(self.factor.shape, self.factor.shape)
+
+    def __call__(self, x: NDArray) -> NDArray:
+        return self.factor.mT @ x @ self.factor
+
+    def adjoint(self, y: NDArray) -> NDArray:
+        return self.factor @ y @ self.factor.mT

@@ -1,0 +1,1 @@
+"""Solvers. They know blocks only through `Function` and `LinearOperator`."""

@@ -1,0 +1,67 @@
+"""What a solver returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+from numpy.typing import NDArray
+
+from splitting._solvers.problem import Problem
+from splitting._solvers.scheme import Steps
+from splitting._solvers.state import State
+
+Status = Literal["converged", "max_iter", "time_limit", "callback", "diverged", "nan", "stalled"]
+
+
+class Record(NamedTuple):
+    """One row of a run's history."""
+
+    n_iter: int
+    seconds: float
+    residual: float
+    objective: float
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """The last iterate of `condat_vu`, and why it was the last.
+
+    Attributes:
+        x: The answer.
+        duals: One dual variable for each H. Pass them as `duals0` to resume.
+        status: "converged", "max_iter", "time_limit", "callback", "diverged" or "nan".
+        message: The status in a sentence, with any caveat about convexity.
+        n_iter: The number of iterations.
+        residual: The relative residual at `x`.
+        objective: The objective at `x`.
+        steps: The last iteration's `tau`, `sigma` and `rho`.
+        problem: The roles that the terms were given.
+        history: With `history=True`, each iteration's `n_iter`, `seconds`, `residual` and
+            `objective`.
+    """
+
+    x: NDArray
+    duals: tuple[NDArray, ...]
+    status: Status
+    message: str
+    n_iter: int
+    residual: float
+    objective: float
+    steps: Steps
+    problem: Problem
+    history: tuple[Record, ...]
+    _state: State | None = field(default=None)
+
+    @property
+    def converged(self) -> bool:
+        """Whether the residual met the tolerance."""
+        return self.status == "converged"
+
+    @property
+    def gap(self) -> float | None:
+        """The duality gap, as in `State.gap`."""
+        return None if self._state is None else self._state.gap
+
+    def __repr__(self) -> str:
+        return f"Result({self.message} Objective {self.objective:.9g}.)"
