@@ -7,10 +7,12 @@ from math import inf
 from types import ModuleType
 from typing import Any, NamedTuple
 
+import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from splitting._arrays import Entrywise, Shape, number
 from splitting._errors import MissingMethodError
+from splitting._functions.second_order import Derivatives, Expansion
 from splitting._operators import LinearOperator, as_operator
 
 
@@ -47,6 +49,8 @@ class Function:
     __array_ufunc__ = None
     # Whether f restricts x, so that a solver does well to return f's prox as the answer.
     _constrains = False
+    # Whether `_whitened` is on offer.
+    _whitens = False
 
     def __call__(self, x: NDArray) -> float:
         """The value at x."""
@@ -164,6 +168,18 @@ class Function:
     def _summands(self) -> list[Function]:
         """Functions that add up to this one, and that a solver may treat apart."""
         return [self]
+
+    def _derivatives(self, x: NDArray) -> Derivatives:
+        """A separable function's local form, for Newton's method."""
+        form = self._quadratic()
+        if form is None:
+            raise self._missing("second derivatives")
+        curvature, slope = form
+        return Derivatives(curvature * x + slope if np.any(curvature) else slope, curvature)
+
+    def _expansion(self, x: NDArray) -> Expansion:
+        """A smooth function's local form, for Newton's method."""
+        raise self._missing("second derivatives")
 
     def _whitened(self, dual: NDArray) -> Whitening | None:
         """A form that is well conditioned around the point whose gradient is `dual`, if any."""

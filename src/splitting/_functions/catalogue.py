@@ -21,6 +21,7 @@ from splitting._arrays import (
 from splitting._functions.base import Function
 from splitting._functions.composition import Composition
 from splitting._functions.derived import Derived
+from splitting._functions.second_order import Derivatives
 from splitting._immutable import immutable
 from splitting._operators import as_operator
 
@@ -82,6 +83,9 @@ class L1Norm(Weighted):
 
     def conjugate_value(self, y: NDArray) -> float:
         return 0.0 if within(y, -self.weight, self.weight) else inf
+
+    def _derivatives(self, x: NDArray) -> Derivatives:
+        return Derivatives(kink=self.weight)
 
 
 @immutable
@@ -195,6 +199,9 @@ class Box(Function):
 
     def __repr__(self) -> str:
         return f"Box({brief(self.lower)}, {brief(self.upper)})"
+
+    def _derivatives(self, x: NDArray) -> Derivatives:
+        return Derivatives(lower=self.lower, upper=self.upper)
 
     def _scaled(self, factor: float) -> Function:
         return self if factor > 0 else super()._scaled(factor)

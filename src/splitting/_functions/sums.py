@@ -14,6 +14,7 @@ from splitting._errors import MissingMethodError
 from splitting._functions.base import Function
 from splitting._functions.catalogue import Box, SquaredNorm
 from splitting._functions.derived import Derived
+from splitting._functions.second_order import Derivatives
 from splitting._immutable import immutable
 
 
@@ -107,6 +108,9 @@ class Sum(Derived):
     def _quadratic(self) -> tuple[Entrywise, Entrywise] | None:
         curvature, slope, others = self._parts
         return None if others else (curvature, slope)
+
+    def _derivatives(self, x: NDArray) -> Derivatives:
+        return Derivatives.total(term._derivatives(x) for term in self.terms)
 
     def _scaled(self, factor: float) -> Function:
         return Sum(factor * term for term in self.terms)

@@ -9,6 +9,7 @@ from splitting._arrays import Entrywise, brief, inner, parameter
 from splitting._errors import MissingMethodError
 from splitting._functions.base import Function, Whitening
 from splitting._functions.derived import Wrapper
+from splitting._functions.second_order import Derivatives
 from splitting._immutable import immutable
 
 
@@ -23,7 +24,7 @@ class Scaled(Wrapper):
                 f"and {function!r} has no gradient(x)."
             )
         super().__init__(function)
-        self.factor = factor
+        self.factor, self._whitens = factor, function._whitens
 
     def __call__(self, x: NDArray) -> float:
         return self.factor * self.function(x)
@@ -61,6 +62,9 @@ class Scaled(Wrapper):
     def _quadratic(self) -> tuple[Entrywise, Entrywise] | None:
         form = self.function._quadratic()
         return form and (self.factor * form[0], self.factor * form[1])
+
+    def _derivatives(self, x: NDArray) -> Derivatives:
+        return self.function._derivatives(x).scaled(self.factor)
 
     def _scaled(self, factor: float) -> Function:
         return (factor * self.factor) * self.function

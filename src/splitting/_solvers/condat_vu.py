@@ -91,7 +91,7 @@ def condat_vu(
     run = start(objective, x0, duals0, tau, sigma, rho, check_steps)
     if tol is None:
         tol = 1e-4 if run.point.x.dtype == np.float32 else 1e-6
-    result = drive(run, Stopping(tol, max_iter, time_limit, callback), history, progress)
+    result, _ = drive(run, Stopping(tol, max_iter, time_limit, callback), history, progress)
     if result.status not in ("converged", "callback"):
         warnings.warn(result.message, ConvergenceWarning, stacklevel=2)
     return result
@@ -172,8 +172,8 @@ def _states(problem: Problem, point: Point, updates: Iterator[Update]) -> Iterat
         yield State(n_iter, problem, update, origin)
 
 
-def drive(run: Run, stopping: Stopping, history: bool, progress: bool | None) -> Result:
-    """Run to the first reason to stop. Warning about it is left to the caller."""
+def drive(run: Run, stopping: Stopping, history: bool, progress: bool | None) -> tuple[Result, str]:
+    """Run to the first reason to stop, and return it too. Warning about it is left to the caller."""
     began, watch = time.perf_counter(), DivergenceWatch(run.problem)
     records: list[Record] = []
     state, residual = None, inf
@@ -206,10 +206,11 @@ def drive(run: Run, stopping: Stopping, history: bool, progress: bool | None) ->
     x, duals = (state.x.copy(), state.duals) if state else run.point
     objective = state.objective if state and status != "nan" else nan
     steps = state.steps if state else run.steps
-    return Result(
+    result = Result(
         x, tuple(duals), status, message, n_iter, residual, objective, steps, run.problem,
         tuple(records), state,
     )  # fmt: skip
+    return result, reason
 
 
 def outcome(n_iter: int, residual: float, tol: float, reason: str) -> str:

@@ -11,7 +11,7 @@ from splitting._solvers.extrapolation import Extrapolator, Safeguard
 from splitting._solvers.scheme import Point, Scheme, Update
 from splitting._solvers.tuning import Tuner
 
-CYCLE = 5
+CYCLE = 8
 # Revisions grow rarer as the run goes on: each waits this share of the iterations so far.
 REVISION_GAP = 0.3
 
@@ -24,7 +24,7 @@ def plain_updates(scheme: Scheme, point: Point) -> Iterator[Update]:
 
 
 def tuned_updates(tuner: Tuner, point: Point) -> Iterator[Update]:
-    point = tuner.completed(point)
+    point = tuner.prepared(point)
     return _with_momentum(tuner, point) if tuner.uses_momentum else _in_cycles(tuner, point)
 
 

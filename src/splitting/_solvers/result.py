@@ -11,7 +11,7 @@ from splitting._solvers.problem import Problem
 from splitting._solvers.scheme import Steps
 from splitting._solvers.state import State
 
-Status = Literal["converged", "max_iter", "time_limit", "callback", "diverged", "nan", "stalled"]
+Status = Literal["converged", "max_iter", "time_limit", "callback", "diverged", "nan"]
 
 
 class Record(NamedTuple):

@@ -73,15 +73,7 @@ class State:
     @cached_property
     def dual_residual(self) -> float:
         """How far each L_i x is from where its dual is a subgradient, relative to their size."""
-        scheme, worst = self._update.scheme, 0.0
-        early = length(self._origin.x, 1 / self.steps.tau)
-        for term, image, sigma in zip(
-            scheme.composed, self._update.images(), self.steps.sigma, strict=False
-        ):
-            actual = term.apply(self.x)
-            size = max(length(actual, sigma), length(image, sigma))
-            worst = max(worst, self._relative(length(actual - image, sigma), size, early))
-        return worst
+        return max(self._dual_residuals(2), default=0.0)
 
     @cached_property
     def objective(self) -> float:
@@ -113,6 +105,22 @@ class State:
         """
         bound = dual_value(self._problem, self.x, self.duals)
         return None if bound is None else self.objective - bound
+
+    def _dual_residuals(self, order: float) -> list[float]:
+        """One for each H, in the Euclidean norm (2) or the maximum norm (infinity)."""
+        early = length(self._origin.x, 1 / self.steps.tau)
+        parts = zip(
+            self._update.scheme.composed, self._update.images(), self.steps.sigma, strict=False
+        )
+        residuals = []
+        for term, image, sigma in parts:
+            actual = term.apply(self.x)
+            error, *sizes = (
+                length(v, sigma) if order == 2 else float(np.max(np.abs(v) * sigma**0.5))
+                for v in (actual - image, actual, image)
+            )
+            residuals.append(self._relative(error, max(sizes), early))
+        return residuals
 
     @cached_property
     def _reach(self) -> float:

@@ -8,6 +8,7 @@ revision on, the iteration is the plain one and its guarantee applies.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from math import inf, isfinite, sqrt
 
@@ -80,18 +81,20 @@ class Tuner:
         self.scheme = self._build()
 
     @property
-    def whitens(self) -> bool:
-        return any(share.transform is not None for share in self._shares)
-
-    @property
     def uses_momentum(self) -> bool:
         G = self._problem._proximal
         return not self._shares and self._rho is None and (G is None or G.convexity >= 0)
 
-    def completed(self, point: Point) -> Point:
-        """The point with duals for the least-squares terms."""
-        extra = [term.function.gradient(term.apply(point.x)) for term in self._dualised]
-        return Point(point.x, [*point.duals, *(y.astype(self._dtype) for y in extra)])
+    def prepared(self, point: Point) -> Point:
+        """The first point in the scheme's terms: whitened, with duals for least squares."""
+        x, duals = point.x, list(point.duals)
+        for i, term in enumerate(self._problem._composed):
+            if term.function._whitens and not duals[i].any() and _in_domain([term], x):
+                duals[i] = term.function.gradient(term.apply(x))
+        if self._whiten_all(duals, duals, resting=np.zeros(x.shape, bool)):
+            self.scheme = self._build()
+        duals += [term.function.gradient(term.apply(x)) for term in self._dualised]
+        return Point(x, [y.astype(self._dtype) for y in duals])
 
     def admits(self, x: NDArray) -> bool:
         """Whether x lies in the domain of the terms whose gradients may have limits."""
@@ -117,13 +120,7 @@ class Tuner:
         for share, y, old in zip(self._shares, duals, anchor.duals, strict=True):
             if share.transform is None:
                 changed |= _rebalanced(share, x - anchor.x, y - old)
-        originals = self.scheme.original_duals(duals)
-        for i, original in enumerate(originals[: len(self._problem._composed)]):
-            whitened = self._whiten(i, original, resting=x == previous_x)
-            if whitened is not None:
-                duals[i], changed = whitened.astype(self._dtype), True
-        if self.whitens:
-            self._follow_whitening()
+        changed |= self._whiten_all(duals, self.scheme.original_duals(duals), x == previous_x)
         if self._unknown and self._curvature_met(update) < self._guess / 4:
             self._guess, changed = self._guess / 2, True
         if not self._shares and not np.any(self._beta):
@@ -183,7 +180,9 @@ class Tuner:
                 columns = column_squares(term.operator, rows) if self._entrywise else 1.0
                 bound = majorant(term.operator, rows, columns)
                 low, high = low - bound * (np.min(least) < 0), high + bound
-        beta = np.nan_to_num(np.maximum(high, np.negative(low)), nan=1.0)
+        # A concave part lies under its tangent, so it need not limit a step that others limit.
+        limited = any(term.function._whitens for term in self._problem._composed)
+        beta = np.nan_to_num(np.maximum(high, 0.0 if limited else np.negative(low)), nan=1.0)
         return (beta if self._entrywise and np.ndim(beta) else float(np.max(beta))), unknown
 
     def _measure(self, share: Share, metric: Entrywise, *, rough: bool = False) -> None:
@@ -195,10 +194,23 @@ class Tuner:
         bound = majorant(operator, share.rows, share.columns, rough=rough)
         share.diagonal = bound if np.all(np.isfinite(bound)) and np.any(bound) else 1.0
 
+    def _whiten_all(
+        self, duals: list[NDArray], originals: Sequence[NDArray], resting: NDArray
+    ) -> bool:
+        """Whiten each H that offers it, replacing its entry of `duals`. Say whether any did."""
+        changed = False
+        for i in range(len(self._problem._composed)):
+            whitened = self._whiten(i, originals[i], resting)
+            if whitened is not None:
+                duals[i], changed = whitened.astype(self._dtype), True
+        if changed:
+            self._follow_whitening()
+        return changed
+
     def _whiten(self, index: int, dual: NDArray, resting: NDArray) -> NDArray | None:
         """Whiten one H around its dual, if it offers that, and return its dual in that form."""
         function, inner = self._problem._composed[index]
-        form = function._whitened(dual)
+        form = function._whitened(dual) if function._whitens else None
         if form is None:
             return None
         operator = form.transform if inner is None else form.transform @ inner

@@ -1,0 +1,50 @@
+"""The paper's G."""
+
+from __future__ import annotations
+
+from math import inf
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from splitting import Function
+from splitting._arrays import Entrywise, brief, common_shape, inner, parameter, within
+from splitting._functions.second_order import Derivatives
+from splitting._immutable import immutable
+
+
+@immutable
+class NonnegL1Linear(Function):
+    """w -> the sum of lam1 |w| + coefficients * w, for w >= 0, and infinity elsewhere.
+
+    With `coefficients = L.adjoint(S)`, the linear part is the paper's <S, L(w)>.
+    """
+
+    separable = True
+    _constrains = True
+
+    def __init__(self, lam1: ArrayLike, coefficients: ArrayLike) -> None:
+        lam1 = parameter(lam1, "lam1", at_least=0)
+        coefficients = parameter(coefficients, "coefficients")
+        self.input_shape = common_shape(lam1=lam1, coefficients=coefficients)
+        self._slope = lam1 + coefficients
+        self._arguments = f"{brief(lam1)}, {brief(coefficients)}"
+
+    def __call__(self, x: NDArray) -> float:
+        x = np.asarray(x)
+        return inner(self._slope, x) if x.min() >= 0 or within(x, 0.0, inf) else inf
+
+    def prox(self, x: NDArray, step: Entrywise) -> NDArray:
+        return np.maximum(np.subtract(x, step * self._slope), 0)
+
+    def prox_conjugate(self, y: NDArray, step: Entrywise) -> NDArray:
+        return np.minimum(y, self._slope)
+
+    def conjugate_value(self, y: NDArray) -> float:
+        return 0.0 if within(y, -inf, self._slope) else inf
+
+    def __repr__(self) -> str:
+        return f"NonnegL1Linear({self._arguments})"
+
+    def _derivatives(self, x: NDArray) -> Derivatives:
+        return Derivatives(self._slope, lower=0.0)

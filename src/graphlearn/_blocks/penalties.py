@@ -1,0 +1,187 @@
+"""Concave penalties, each an l1 norm plus a smooth concave part.
+
+All have the slope `lam1` at zero and flatten out on the scale `gamma`, so `gamma = inf` gives
+the l1 norm. Either parameter may be one number or one for each entry.
+"""
+
+from __future__ import annotations
+
+from math import inf
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from splitting import Function, L1Norm
+from splitting._arrays import Entrywise, brief, common_shape, parameter
+from splitting._functions.derived import Derived
+from splitting._functions.second_order import Derivatives
+from splitting._immutable import immutable
+
+# Fan and Li's ratio between the two knots of SCAD.
+SCAD_RATIO = 3.7
+
+
+class ConcavePenalty(Derived):
+    """The sum of lam1 * (|w| - relief(|w|)), where a subclass gives the relief."""
+
+    separable = True
+    # The largest second derivative of the relief, times gamma.
+    _sharpness = 1.0
+
+    def __init__(self, lam1: ArrayLike, gamma: ArrayLike) -> None:
+        self.lam1 = parameter(lam1, "lam1", at_least=0)
+        self.gamma = parameter(gamma, "gamma", above=0, infinite=True)
+        self.input_shape = common_shape(lam1=self.lam1, gamma=self.gamma)
+
+    @property
+    def l1_part(self) -> Function:
+        """lam1 |w|."""
+        return L1Norm(self.lam1)
+
+    @property
+    def smooth_part(self) -> Function:
+        """The penalty minus `l1_part`: concave, with a Lipschitz gradient."""
+        return SmoothPart(self)
+
+    def __call__(self, x: NDArray) -> float:
+        return float(np.sum(self.lam1 * self._profile(np.abs(x), self.gamma)))
+
+    def prox(self, x: NDArray, step: Entrywise) -> NDArray:
+        size, threshold = np.abs(x), step * self.lam1
+        best, least = np.zeros_like(size), size**2 / 2
+        with np.errstate(divide="ignore", invalid="ignore"):
+            for stationary in self._stationary_points(size, threshold):
+                z = np.fmin(np.fmax(stationary, 0), size)
+                cost = threshold * self._profile(z, self.gamma) + (z - size) ** 2 / 2
+                best, least = np.where(cost < least, z, best), np.minimum(cost, least)
+        return np.sign(x) * best
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({brief(self.lam1)}, {brief(self.gamma)})"
+
+    @property
+    def _concavity(self) -> Entrywise:
+        """The least weight of a squared norm that makes the penalty convex."""
+        return self._sharpness * self.lam1 / self.gamma
+
+    def _curvature_range(self) -> tuple[Entrywise, Entrywise]:
+        return -self._concavity, inf
+
+    def _summands(self) -> list[Function]:
+        return [self.l1_part, self.smooth_part]
+
+    @staticmethod
+    def _profile(size: NDArray, gamma: Entrywise) -> NDArray:
+        """The penalty at |w| = size, for lam1 = 1."""
+        raise NotImplementedError
+
+    @staticmethod
+    def _relief(ratio: NDArray) -> tuple[NDArray, NDArray]:
+        """One minus the profile's slope at |w| = ratio * gamma, and its derivative in ratio."""
+        raise NotImplementedError
+
+    def _stationary_points(self, size: NDArray, threshold: Entrywise) -> list[NDArray]:
+        """For each smooth piece of the profile, where the prox's objective is stationary."""
+        raise NotImplementedError
+
+
+@immutable
+class SmoothPart(Derived):
+    """A concave penalty minus its l1 part."""
+
+    separable = True
+
+    def __init__(self, penalty: ConcavePenalty) -> None:
+        self.penalty, self.input_shape = penalty, penalty.input_shape
+
+    def __call__(self, x: NDArray) -> float:
+        size, lam1, gamma = self._nonzero(np.asarray(x))[1:]
+        return float(np.sum(lam1 * (self.penalty._profile(size, gamma) - size)))
+
+    def gradient(self, x: NDArray) -> NDArray:
+        relief, _ = self.penalty._relief(np.abs(x) / self.penalty.gamma)
+        return -self.penalty.lam1 * np.sign(x) * relief
+
+    def __repr__(self) -> str:
+        return f"{self.penalty!r}.smooth_part"
+
+    def _curvature_range(self) -> tuple[Entrywise, Entrywise]:
+        return -self.penalty._concavity, 0.0
+
+    def _derivatives(self, x: NDArray) -> Derivatives:
+        where, size, lam1, gamma = self._nonzero(x)
+        relief, rate = self.penalty._relief(size / gamma)
+        slope, curvature = np.zeros(x.shape), np.zeros(x.shape)
+        slope.flat[where] = -lam1 * np.sign(x.take(where)) * relief
+        curvature.flat[where] = -lam1 / gamma * rate
+        return Derivatives(slope, curvature)
+
+    def _nonzero(self, x: NDArray) -> tuple[NDArray, NDArray, Entrywise, Entrywise]:
+        """Where x is not 0, with |x| and the parameters there. Most weights are 0."""
+        where = np.flatnonzero(x != 0)
+        parameters = self.penalty.lam1, self.penalty.gamma
+        lam1, gamma = (p.take(where) if isinstance(p, np.ndarray) else p for p in parameters)
+        return where, np.abs(x.take(where)), lam1, gamma
+
+
+@immutable
+class MCPenalty(ConcavePenalty):
+    """The minimax concave penalty: lam1 (u - u^2 / (2 gamma)), with u = min(|w|, gamma).
+
+    It is lam1 times the l1 norm minus that norm's Moreau envelope of index gamma (the Huber
+    function). Weights past gamma are not shrunk at all.
+    """
+
+    @staticmethod
+    def _profile(size: NDArray, gamma: Entrywise) -> NDArray:
+        u = np.minimum(size, gamma)
+        return u - u * (u / gamma) / 2
+
+    @staticmethod
+    def _relief(ratio: NDArray) -> tuple[NDArray, NDArray]:
+        return np.minimum(ratio, 1), ratio < 1
+
+    def _stationary_points(self, size: NDArray, threshold: Entrywise) -> list[NDArray]:
+        return [(size - threshold) / (1 - threshold / self.gamma), size]
+
+
+@immutable
+class SCADPenalty(ConcavePenalty):
+    """The SCAD penalty: its slope is lam1 up to gamma / 3.7, and falls linearly to 0 at gamma."""
+
+    _sharpness = SCAD_RATIO / (SCAD_RATIO - 1)
+
+    @staticmethod
+    def _profile(size: NDArray, gamma: Entrywise) -> NDArray:
+        u = np.minimum(size, gamma)
+        past = np.maximum(u - gamma / SCAD_RATIO, 0)
+        return u - SCADPenalty._sharpness * past * (past / gamma) / 2
+
+    @staticmethod
+    def _relief(ratio: NDArray) -> tuple[NDArray, NDArray]:
+        ramp = SCADPenalty._sharpness * (ratio - 1 / SCAD_RATIO)
+        return np.clip(ramp, 0, 1), SCADPenalty._sharpness * ((ramp > 0) & (ramp < 1))
+
+    def _stationary_points(self, size: NDArray, threshold: Entrywise) -> list[NDArray]:
+        steep = self._sharpness * threshold
+        return [size - threshold, (size - steep) / (1 - steep / self.gamma), size]
+
+
+@immutable
+class LogPenalty(ConcavePenalty):
+    """The logarithmic penalty: lam1 gamma log(1 + |w| / gamma)."""
+
+    @staticmethod
+    def _profile(size: NDArray, gamma: Entrywise) -> NDArray:
+        ratio = size / gamma
+        return size * np.divide(np.log1p(ratio), ratio, out=np.ones_like(ratio), where=ratio > 0)
+
+    @staticmethod
+    def _relief(ratio: NDArray) -> tuple[NDArray, NDArray]:
+        return ratio / (1 + ratio), (1 + ratio) ** -2
+
+    def _stationary_points(self, size: NDArray, threshold: Entrywise) -> list[NDArray]:
+        # The larger root of z^2 / gamma + b z + threshold - size, in forms that do not cancel.
+        b = 1 - size / self.gamma
+        root = np.sqrt(b**2 + 4 * (size - threshold) / self.gamma)
+        return [np.where(b > 0, 2 * (size - threshold) / (b + root), self.gamma * (root - b) / 2)]

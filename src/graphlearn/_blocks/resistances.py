@@ -1,0 +1,88 @@
+"""-logdet of a Laplacian, and the effective resistances that make up its gradient.
+
+By the matrix-tree theorem, det(L + c J) is c n times the determinant of L without one node's
+row and column. Working from that grounded matrix leaves J out of the arithmetic, so the weights
+may have any units.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+from math import inf, log
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import lapack
+
+from graphlearn._blocks.hessian import LogDetHessian
+from graphlearn._blocks.laplacian import LaplacianOperator
+
+# Resistances from a Cholesky factor lose about this factor of accuracy at the most.
+MAX_SPREAD = 1e7
+
+
+class LogDetExpansion:
+    """-logdet(L(x) + shift J) to second order. `scale` holds the effective resistances."""
+
+    def __init__(self, operator: LaplacianOperator, x: NDArray, shift: float) -> None:
+        self.operator, self.x = operator, x
+        laplacian = operator(x).astype(float, copy=False)
+        self.degrees = laplacian.diagonal().copy()
+        log_trees, self.potentials, self.spread = _by_cholesky(laplacian)
+        if self.spread > MAX_SPREAD and np.min(x) >= 0:
+            log_trees, self.potentials = _by_elimination(-operator(x).astype(float))
+        self.value = -log_trees - log(shift * operator.n)
+
+    @cached_property
+    def scale(self) -> NDArray:
+        return self.operator._adjoint_of_upper(self.potentials)
+
+    @property
+    def gradient(self) -> NDArray:
+        return -self.scale
+
+    def hessian(self, indices: NDArray) -> LogDetHessian:
+        ends = self.operator._ends_at(indices)
+        return LogDetHessian(self.potentials, ends, self.scale[indices], self.degrees, self.spread)
+
+
+def _by_cholesky(laplacian: NDArray) -> tuple[float, NDArray, float]:
+    """The grounded matrix's logdet, the upper triangle of an inverse, and the loss of accuracy.
+
+    The input is overwritten.
+    """
+    degrees = laplacian.diagonal().copy()
+    # Grounding the strongest node keeps potentials small where they are subtracted most finely.
+    hub = np.argmax(degrees)
+    laplacian[hub, hub] *= 2
+    factor, failed = lapack.dpotrf(laplacian.T, lower=True, overwrite_a=True)
+    if failed:
+        return -inf, laplacian, inf
+    logdet = 2 * float(np.log(factor.diagonal()).sum()) - log(degrees[hub])
+    inverse, _ = lapack.dpotri(factor, lower=True, overwrite_c=True)
+    return logdet, inverse.T, float(np.max(inverse.diagonal() * degrees))
+
+
+def _by_elimination(weights: NDArray) -> tuple[float, NDArray]:
+    """The same, to full relative accuracy whatever the weights' sizes, at several times the cost.
+
+    Eliminating a node joins its neighbours by new edges, and each pivot is a sum of weights,
+    so nothing cancels. Resistances then follow in the reverse order. Minus half of their matrix
+    serves as the inverse. Only the input's upper triangle is read, and it is overwritten.
+    """
+    n = len(weights)
+    pivots = np.ones(n)
+    for k in range(n - 1):
+        row = weights[k, k + 1 :]
+        row += (weights[:k, k] * pivots[:k]) @ weights[:k, k + 1 :]
+        pivots[k] = row.sum()
+        if not pivots[k] > 0:
+            return -inf, weights
+        row /= pivots[k]
+    resistances = np.zeros((n, n))
+    for k in range(n - 2, -1, -1):
+        shares = weights[k, k + 1 :]
+        onward = resistances[k + 1 :, k + 1 :] @ shares
+        onward += 1 / pivots[k] - shares @ onward / 2
+        resistances[k, k + 1 :] = resistances[k + 1 :, k] = onward
+    return float(np.log(pivots).sum()), np.triu(resistances / -2)

@@ -1,0 +1,1 @@
+"""Graph models. Each is a sum of blocks, handed to a solver of `splitting`."""

@@ -1,0 +1,134 @@
+"""Checks of the arguments that several models share."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from math import inf
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
+
+from graphlearn._blocks.penalties import ConcavePenalty, LogPenalty, MCPenalty, SCADPenalty
+from graphlearn._models.covariance import Covariance
+from graphlearn._pairs import pair_count, to_matrix, to_pairs
+from splitting._arrays import Entrywise, parameter
+
+DEFAULT_GAMMA = 1 / 2.25
+PENALTIES: dict[str, type[ConcavePenalty]] = {
+    "mcp": MCPenalty,
+    "l1": MCPenalty,
+    "scad": SCADPenalty,
+    "log": LogPenalty,
+}
+Ridge = ArrayLike | Literal["convex"]
+
+
+def choice(value: Any, name: str, options: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in options:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}.")
+    return value
+
+
+def per_pair(values: ArrayLike, name: str, n: int, **limits: Any) -> Entrywise:
+    """A number, or one value for each pair, given as a vector or a symmetric matrix."""
+    if np.shape(values) == (n, n):
+        matrix = np.asarray(values)
+        if not np.allclose(matrix, matrix.T, rtol=1e-9, atol=0, equal_nan=True):
+            raise ValueError(f"{name} is a matrix, so it must be symmetric.")
+        values = to_pairs(matrix)
+    checked = parameter(values, name, **limits)
+    if np.shape(checked) not in ((), (pair_count(n),)):
+        raise ValueError(
+            f"{name} must be one number, {pair_count(n)} numbers (one for each pair of nodes) or "
+            f"a {n} x {n} matrix, but has shape {np.shape(checked)}."
+        )
+    return checked if isinstance(checked, float) else checked.astype(float, copy=False)
+
+
+def at(values: Entrywise, pairs: NDArray | None) -> Any:
+    """The values of the numbered pairs, where None means all."""
+    return values[..., pairs] if isinstance(values, np.ndarray) and pairs is not None else values
+
+
+@dataclass(frozen=True, eq=False)
+class Regulariser:
+    """A concave penalty's kind and parameters, and the weight of a squared norm."""
+
+    kind: type[ConcavePenalty] = MCPenalty
+    lam1: Entrywise = 0.0
+    gamma: Entrywise = inf
+    lam2: Entrywise = 0.0
+
+    @classmethod
+    def checked(
+        cls, n: int, penalty: str, lam1: ArrayLike, gamma: ArrayLike, lam2: Ridge
+    ) -> Regulariser:
+        kind = PENALTIES[choice(penalty, "penalty", PENALTIES)]
+        bend = per_pair(gamma, "gamma", n, above=0, infinite=True)
+        partial = cls(kind, per_pair(lam1, "lam1", n, at_least=0), inf if penalty == "l1" else bend)
+        if not isinstance(lam2, str):
+            return replace(partial, lam2=per_pair(lam2, "lam2", n, at_least=0))
+        if lam2 != "convex":
+            raise ValueError(f"lam2 must be a number, one for each pair or 'convex', not {lam2!r}.")
+        return replace(partial, lam2=partial.penalty._concavity)
+
+    @property
+    def penalty(self) -> ConcavePenalty:
+        return self.kind(self.lam1, self.gamma)
+
+    @property
+    def linear_lam1(self) -> Entrywise:
+        """lam1 where the penalty never flattens, and 0 elsewhere."""
+        return self.lam1 * (self.gamma == inf)
+
+    @property
+    def convex(self) -> bool:
+        return bool(
+            np.all(self.lam2 >= (1 - 1e-12) * self.kind._sharpness * self.lam1 / self.gamma)
+        )
+
+    def at(self, pairs: NDArray | None) -> Regulariser:
+        return Regulariser(self.kind, *(at(p, pairs) for p in (self.lam1, self.gamma, self.lam2)))
+
+
+def checked_mask(mask: ArrayLike | None, n: int) -> NDArray | None:
+    """For each pair, whether it may be an edge."""
+    if mask is None:
+        return None
+    matrix = np.asarray(mask.toarray() if hasattr(mask, "toarray") else mask)
+    if matrix.shape != (n, n):
+        raise ValueError(f"mask must be a {n} x {n} boolean matrix, not of shape {matrix.shape}.")
+    if matrix.dtype != bool and not np.isin(matrix, (0, 1)).all():
+        raise ValueError("mask must hold only True and False (or 1 and 0).")
+    if (matrix != matrix.T).any():
+        raise ValueError("mask must be symmetric. Use mask | mask.T to allow both directions.")
+    return to_pairs(matrix.astype(bool))
+
+
+def require_connected(allowed: NDArray, data: Covariance, what: str = "mask") -> None:
+    n_parts, labels = connected_components(csr_array(to_matrix(allowed)), directed=False)
+    if n_parts > 1:
+        apart = data.nodes[np.argmax(labels != labels[0])]
+        raise ValueError(
+            f"{what} leaves the graph disconnected, in {n_parts} parts: no allowed path joins "
+            f"{data.nodes[0]!r} and {apart!r}. Allow more edges, or fit each part on its own."
+        )
+
+
+def require_distinct(
+    data: Covariance, harmless: Entrywise | bool, remedy: str | None = None
+) -> None:
+    """Refuse nodes that move as one, unless something else limits the weight between them."""
+    if data.pair_variances.min() > 0:
+        return
+    unbounded = np.flatnonzero((data.pair_variances <= 0) & np.logical_not(harmless))
+    if unbounded.size:
+        raise ValueError(
+            f"Nodes {data.name_pair(unbounded[0])} differ only by a constant (to within "
+            "round-off), so the weight between them would be infinite. Remove one of them"
+            f"{', or set lam2 > 0' if remedy is None else remedy}."
+        )

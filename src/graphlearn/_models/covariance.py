@@ -1,0 +1,138 @@
+"""A covariance matrix, checked and reduced to what the models see of it."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import lapack
+
+from graphlearn._blocks import LaplacianOperator
+from graphlearn._models.resources import one_thread_pool, require_memory
+from graphlearn._pairs import endpoints
+from splitting._arrays import as_real
+
+# The fast path's peak, in n x n arrays.
+FIT_MATRICES = 10
+# Limits on the correlation scale. Rounding and pairwise deletion stay well within them.
+ASYMMETRY, INDEFINITENESS = 1e-5, 1e-2
+# A variance of a difference below this share of the two variances is round-off.
+RESOLUTION = 64 * np.finfo(float).eps
+# Resistances are squared, so variances must stay well inside the range of a float.
+LARGEST_VARIANCE = 1e120
+
+HOW_TO_GET_ONE = "For samples in rows, pass np.cov(samples, rowvar=False), or use GraphLearner."
+
+
+@dataclass(frozen=True, eq=False)
+class Covariance:
+    """The variance of x_i - x_j for each pair, and the matrix itself where there is one."""
+
+    nodes: tuple[str, ...]
+    pair_variances: NDArray
+    matrix: NDArray | None = None
+
+    @property
+    def n(self) -> int:
+        return len(self.nodes)
+
+    def name_pair(self, pair: int) -> str:
+        i, j = endpoints(self.n, np.array(pair))
+        return f"{self.nodes[i]!r} and {self.nodes[j]!r}"
+
+    def whole_matrix(self, model: str) -> NDArray:
+        """The matrix, for a model that sees each node's own variance."""
+        if self.matrix is None:
+            raise ValueError(f"The {model} model needs complete rows: drop the incomplete ones.")
+        constant = np.flatnonzero(self.matrix.diagonal() == 0)
+        if constant.size:
+            raise ValueError(
+                f"Node {self.nodes[constant[0]]!r} is constant, so the {model} model has no "
+                "solution. Remove that node, or use the cgl model."
+            )
+        return self.matrix
+
+
+def checked_covariance(
+    covariance: Any, nodes: Sequence[object] | None = None, name: str = "covariance"
+) -> Covariance:
+    if isinstance(covariance, Covariance):
+        return covariance
+    if hasattr(covariance, "toarray"):
+        covariance = covariance.toarray()
+    if len(getattr(covariance, "shape", ())) != 2:
+        covariance = as_real(covariance, name)
+    n = _checked_size(covariance.shape, name)
+    require_memory(n, FIT_MATRICES)
+    names = checked_names(getattr(covariance, "columns", None) if nodes is None else nodes, n)
+    matrix = as_real(covariance, name).astype(float, copy=False)
+    _check_entries(matrix, names, name)
+
+    operator = LaplacianOperator(n)
+    differences = operator.adjoint(matrix)
+    if differences.min() <= 2 * RESOLUTION * matrix.diagonal().max():
+        differences[differences <= RESOLUTION * operator._pair_sums(matrix.diagonal())] = 0
+    return Covariance(names, differences, matrix)
+
+
+def checked_names(nodes: Sequence[object] | None, n: int) -> tuple[str, ...]:
+    names = tuple(map(str, range(n) if nodes is None else nodes))
+    if len(names) != n:
+        raise ValueError(f"nodes needs {n} names, one for each column, but has {len(names)}.")
+    if len(set(names)) < n:
+        repeated = Counter(names).most_common(1)[0][0]
+        raise ValueError(f"The node name {repeated!r} is used twice. Give each node its own name.")
+    return names
+
+
+def _checked_size(shape: tuple[int, ...], name: str) -> int:
+    if len(shape) != 2 or shape[0] != shape[1]:
+        few = "A graph needs at least two nodes. " if not shape else ""
+        raise ValueError(
+            f"{name} must be a square matrix, but has shape {shape}. {few}{HOW_TO_GET_ONE}"
+        )
+    if shape[0] < 2:
+        raise ValueError(f"A graph needs at least two nodes, but {name} has shape {shape}.")
+    return shape[0]
+
+
+def _check_entries(matrix: NDArray, nodes: tuple[str, ...], name: str) -> None:
+    def cell(flat_index: np.intp) -> str:
+        i, j = divmod(int(flat_index), len(matrix))
+        return f"row {nodes[i]!r}, column {nodes[j]!r}"
+
+    if not np.isfinite(matrix).all():
+        first = np.argmin(np.isfinite(matrix))
+        what = "NaN" if np.isnan(matrix.flat[first]) else "infinity"
+        raise ValueError(
+            f"{name} contains {what} at {cell(first)}. Every entry must be finite: "
+            "drop or fill the missing and infinite values in the data."
+        )
+    variances = np.abs(matrix.diagonal())
+    least = variances.min(where=variances > 0, initial=1.0)
+    if variances.max() > LARGEST_VARIANCE or least < 1 / LARGEST_VARIANCE:
+        raise ValueError(f"{name} has variances beyond 1e-120 to 1e120. Rescale the data.")
+
+    scales = np.where(variances > 0, variances, variances.max() or 1.0) ** -0.5
+    with np.errstate(over="ignore", invalid="ignore"):
+        correlation = np.multiply(
+            matrix * scales, scales[:, None], out=np.empty(matrix.shape, "f4")
+        )
+        skew = correlation - correlation.T
+    if skew.max() > ASYMMETRY:
+        raise ValueError(
+            f"{name} is not symmetric: the entry at {cell(np.argmax(skew))} differs from its "
+            f"mirror image. {HOW_TO_GET_ONE}"
+        )
+    np.fill_diagonal(correlation, correlation.diagonal() + INDEFINITENESS)
+    with one_thread_pool(len(matrix), "scipy"):
+        _, failed = lapack.spotrf(correlation.T, lower=True, overwrite_a=True, clean=False)
+    if failed:
+        raise ValueError(
+            f"{name} is indefinite: it has a clearly negative eigenvalue, so it is not positive "
+            f"semidefinite (first seen at node {nodes[failed - 1]!r}). {HOW_TO_GET_ONE}"
+        )

@@ -1,0 +1,70 @@
+"""The penalised Gaussian likelihood that most models here are a case of.
+
+    -logdet(L(w) + J) + <costs, w> + penalty(w) + lam2/2 |w|^2 + others(w),  lower <= w <= upper
+
+w holds the weights of one graph, or one row of weights for each window.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from math import inf
+
+import numpy as np
+from numpy.typing import NDArray
+
+from graphlearn._blocks import LaplacianOperator, NonnegL1Linear, ShiftedNegLogDet
+from graphlearn._models.arguments import Regulariser
+from graphlearn._models.first_guess import first_guess
+from splitting import Box, Function, Linear, SquaredNorm
+from splitting._arrays import Entrywise
+from splitting._functions.sums import Sum
+
+
+@dataclass(frozen=True, eq=False)
+class Likelihood:
+    """The model's ingredients. `others` are terms that only the splitting engine can take."""
+
+    operator: LaplacianOperator
+    costs: NDArray
+    regulariser: Regulariser = field(default_factory=Regulariser)
+    lower: Entrywise = 0.0
+    upper: Entrywise = inf
+    others: tuple[Function, ...] = ()
+    # For a sequence, how much each window's likelihood counts.
+    importance: Entrywise = 1.0
+
+    @cached_property
+    def logdet(self) -> Function:
+        return ShiftedNegLogDet(self.operator.n) @ self.operator
+
+    @cached_property
+    def separable(self) -> Function:
+        """Every term that is a sum over the weights."""
+        lam1, lam2 = self._spread(self.regulariser.lam1), self._spread(self.regulariser.lam2)
+        penalty = self.regulariser.kind(lam1, self._spread(self.regulariser.gamma))
+        costs = self.costs if self.costs.ndim == 1 else self.costs * np.c_[self.importance]
+        signed = np.any(self.lower < 0)
+        terms = [Linear(costs), penalty.l1_part] if signed else [NonnegL1Linear(lam1, costs)]
+        if np.any(penalty._concavity):
+            terms.append(penalty.smooth_part)
+        if np.any(lam2):
+            terms.append(SquaredNorm(lam2))
+        if np.any(self.lower != (-inf if signed else 0)) or np.any(self.upper < inf):
+            terms.append(Box(self.lower, self.upper))
+        return Sum(terms)
+
+    def first_guess(self) -> NDArray:
+        slopes = (
+            self.costs + self.regulariser.linear_lam1 if self.regulariser.convex else self.costs
+        )
+        if np.any(self.regulariser.lam2):
+            # The cost at which a tree's edge would have its weight under the squared norm.
+            slopes = (slopes + np.sqrt(slopes**2 + 4 * self.regulariser.lam2)) / 2
+        if slopes.min() <= 0:
+            slopes = np.maximum(slopes, slopes.min(where=slopes > 0, initial=slopes.max() or 1))
+        return np.clip(first_guess(self.operator, slopes), self.lower, self.upper)
+
+    def _spread(self, values: Entrywise) -> Entrywise:
+        return np.broadcast_to(values, self.costs.shape) if np.ndim(values) else values

@@ -1,0 +1,132 @@
+"""Prior knowledge about a graph: bounds on weights and degrees, and a fixed total weight."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from math import inf
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
+
+from graphlearn._blocks import DegreeOperator
+from graphlearn._models.arguments import checked_mask, per_pair
+from graphlearn._models.covariance import Covariance
+from graphlearn._pairs import pair_count
+from splitting import Box, Function
+from splitting._arrays import Entrywise, number, parameter
+
+Bounds = tuple[ArrayLike | None, ArrayLike | None]
+
+
+@dataclass(frozen=True, eq=False)
+class Priors:
+    """Checked constraints on the weights of all pairs. `allowed` is None if every pair is."""
+
+    n: int
+    allowed: NDArray | None = None
+    lower: Entrywise = 0.0
+    upper: Entrywise = inf
+    degrees: tuple[Entrywise, Entrywise] | None = None
+    total: float | None = None
+
+    @classmethod
+    def checked(
+        cls,
+        data: Covariance,
+        mask: ArrayLike | None,
+        weight_bounds: Bounds | None = None,
+        degree_bounds: Bounds | None = None,
+        total_weight: float | None = None,
+    ) -> Priors:
+        n, allowed = data.n, checked_mask(mask, data.n)
+        lower, upper = _checked_bounds(weight_bounds, "weight_bounds", n, per_pair)
+        if allowed is not None and np.ndim(lower) and (forced := (lower > 0) & ~allowed).any():
+            raise ValueError(
+                f"The constraints are infeasible: weight_bounds forces an edge between "
+                f"{data.name_pair(int(np.argmax(forced)))}, which mask forbids."
+            )
+        if np.any(upper == 0):
+            allowed = np.broadcast_to(upper > 0, pair_count(n)) & (allowed is None or allowed)
+        degrees = None
+        if degree_bounds is not None:
+            degrees = _checked_bounds(degree_bounds, "degree_bounds", n, _per_node)
+            if np.any(degrees[1] == 0):
+                raise ValueError("degree_bounds is infeasible: a degree of 0 disconnects its node.")
+        total = None if total_weight is None else number(total_weight, "total_weight", above=0)
+        priors = cls(
+            n, None if allowed is None or allowed.all() else allowed, lower, upper, degrees, total
+        )
+        if priors.terms:
+            priors._require_feasible()
+        return priors
+
+    @property
+    def terms(self) -> list[Function]:
+        """The constraints that join several weights, as blocks."""
+        terms = []
+        if self.degrees is not None:
+            terms.append(Box(*self.degrees) @ DegreeOperator(self.n))
+        if self.total is not None:
+            terms.append(Box(self.total, self.total) @ np.ones((1, pair_count(self.n))))
+        return terms
+
+    @property
+    def limits_weight(self) -> Any:
+        """For each pair, whether the constraints keep its weight finite."""
+        limited = np.less(self.upper, inf) | (self.total is not None)
+        if self.degrees is not None:
+            capped = np.broadcast_to(self.degrees[1] < inf, self.n).astype(float)
+            limited = limited | (DegreeOperator(self.n).adjoint(capped) > 0)
+        return limited if self.allowed is None else limited | ~self.allowed
+
+    def _require_feasible(self) -> None:
+        from scipy.optimize import Bounds, LinearConstraint, milp
+
+        size = pair_count(self.n)
+        allowed = True if self.allowed is None else self.allowed
+        rows: list[tuple[Any, Entrywise, Entrywise]] = []
+        if self.degrees is not None:
+            rows.append((DegreeOperator(self.n)._incidence, *self.degrees))
+        if self.total is not None:
+            rows.append((sparse.csr_array(np.ones((1, size))), self.total, self.total))
+        # The solver's tolerances are absolute, so the bounds are brought to unit size.
+        sizes = np.concatenate([np.ravel(bound) for row in rows for bound in row[1:]])
+        unit = sizes.max(where=sizes < inf, initial=0) or 1.0
+        result = milp(
+            np.zeros(size),
+            bounds=Bounds(*(np.where(allowed, b, 0) / unit for b in (self.lower, self.upper))),
+            constraints=[LinearConstraint(A.astype(float), a / unit, b / unit) for A, a, b in rows],
+        )
+        if result.status == 2:
+            given = {
+                "mask": self.allowed is not None,
+                "weight_bounds": np.any(self.lower) or np.any(self.upper < inf),
+                "degree_bounds": self.degrees is not None,
+                "total_weight": self.total is not None,
+            }
+            names = " and ".join(name for name, present in given.items() if present)
+            raise ValueError(
+                f"The constraints are infeasible: no graph meets {names} at once. Loosen one of "
+                "them. The degrees always add up to twice the total weight."
+            )
+
+
+def _checked_bounds(bounds: Bounds | None, name: str, n: int, check: Any) -> tuple[Any, Any]:
+    if bounds is None:
+        return 0.0, inf
+    if not isinstance(bounds, tuple | list) or len(bounds) != 2:
+        raise ValueError(f"{name} must be a pair (lower, upper), where None means no bound.")
+    lower = check(0.0 if bounds[0] is None else bounds[0], name, n, at_least=0)
+    upper = check(inf if bounds[1] is None else bounds[1], name, n, at_least=0, infinite=True)
+    if np.any(lower > upper):
+        raise ValueError(f"{name} is infeasible: a lower bound exceeds its upper bound.")
+    return lower, upper
+
+
+def _per_node(values: ArrayLike, name: str, n: int, **limits: Any) -> Entrywise:
+    checked = parameter(values, name, **limits)
+    if np.shape(checked) not in ((), (n,)):
+        raise ValueError(f"{name} needs one number or {n} a side, not shape {np.shape(checked)}.")
+    return checked

@@ -1,0 +1,65 @@
+"""What a block may tell Newton's method about itself."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from functools import reduce
+from math import inf
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from splitting._arrays import Entrywise
+
+
+class Derivatives(NamedTuple):
+    """A separable function near x: a smooth part, plus kink * |x|, between two bounds."""
+
+    slope: Entrywise = 0.0
+    curvature: Entrywise = 0.0
+    kink: Entrywise = 0.0
+    lower: Entrywise = -inf
+    upper: Entrywise = inf
+
+    @classmethod
+    def total(cls, parts: Iterable[Derivatives]) -> Derivatives:
+        slopes, curvatures, kinks, lowers, uppers = zip(*parts, strict=True)
+        lower, upper = reduce(np.maximum, lowers), reduce(np.minimum, uppers)
+        return cls(_add(slopes), _add(curvatures), _add(kinks), lower, upper)
+
+    def scaled(self, factor: float) -> Derivatives:
+        return Derivatives(*(factor * part for part in self[:3]), self.lower, self.upper)
+
+    def at(self, indices: NDArray) -> Derivatives:
+        return Derivatives(*(p[indices] if isinstance(p, np.ndarray) else p for p in self))
+
+
+def _add(parts: Iterable[Entrywise]) -> Entrywise:
+    """The sum, without a pass over an array for each zero."""
+    present = [part for part in parts if isinstance(part, np.ndarray) or part]
+    return sum(present[1:], present[0]) if present else 0.0
+
+
+class Hessian(Protocol):
+    """A positive semidefinite Hessian on some of the entries, scaled to a unit diagonal."""
+
+    def __call__(self, v: NDArray) -> NDArray:
+        """Its product with v. A few correct digits are enough."""
+
+    def preconditioner(self, free: NDArray, shift: NDArray) -> Callable[[NDArray], NDArray]:
+        """An approximate inverse of its block on the `free` entries, plus the diagonal `shift`."""
+
+
+class Expansion(Protocol):
+    """A smooth convex function to second order at x. Outside the domain, `value` is infinite.
+
+    `scale` is the square root of the Hessian's diagonal.
+    """
+
+    x: NDArray
+    value: float
+    gradient: NDArray
+    scale: NDArray
+
+    def hessian(self, indices: NDArray) -> Hessian: ...
