@@ -22,12 +22,12 @@ def node_count(n_pairs: int) -> int:
 
 def endpoints(n: int, pairs: NDArray) -> tuple[NDArray, NDArray]:
     """The lower and the higher node of each numbered pair."""
-    row_starts = pair_numbers(n, np.arange(n), np.arange(1, n + 1))
-    lower = np.searchsorted(row_starts, pairs, side="right") - 1
-    return lower, pairs - row_starts[lower] + lower + 1
+    # The square root is exact enough for any n whose matrix fits in memory.
+    lower = (n - 0.5 - np.sqrt((n - 0.5) ** 2 - 2 * pairs)).astype(np.intp)
+    return lower, pairs - pair_numbers(n, lower, 0)
 
 
-def pair_numbers(n: int, lower: NDArray, higher: NDArray) -> NDArray:
+def pair_numbers(n: int, lower: NDArray, higher: NDArray | int) -> NDArray:
     """The inverse of `endpoints`."""
     return lower * (2 * n - lower - 3) // 2 + higher - 1
 

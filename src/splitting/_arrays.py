@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numbers
+from math import isinf, isnan
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -41,10 +42,12 @@ def parameter(
 ) -> Entrywise:
     """A checked number, or a checked read-only copy of an array, for a block to hold."""
     array = as_real(values, name)
-    low, high = (float(array.min()), float(array.max())) if array.size else (1.0, 1.0)
-    if np.isnan(low):
+    low = high = float(array) if array.ndim == 0 else 1.0
+    if array.ndim and array.size:
+        low, high = float(array.min()), float(array.max())
+    if isnan(low):
         raise ValueError(f"{name} contains NaN. Give a number for every entry.")
-    if not infinite and (np.isinf(low) or np.isinf(high)):
+    if not infinite and (isinf(low) or isinf(high)):
         raise ValueError(f"{name} must be finite, but contains infinity.")
     if at_least is not None and low < at_least:
         raise ValueError(f"{name} must be at least {at_least:g}, but {low:g} was given.")
@@ -81,11 +84,16 @@ def common_shape(**parameters: Entrywise) -> Shape | None:
     return next(iter(shapes.values()), None)
 
 
+def some(values: Entrywise | bool) -> bool:
+    """`np.any`, without its cost for a single number."""
+    return bool(values.any() if isinstance(values, np.ndarray) else values)
+
+
 def inner(a: Entrywise, b: Entrywise) -> float:
     """The sum of the entrywise product."""
     if isinstance(a, np.ndarray) and isinstance(b, np.ndarray):
         return float(np.vdot(a, b))
-    return float(np.sum(a) * np.sum(b))
+    return float(a.sum() * b if isinstance(a, np.ndarray) else a * np.asarray(b).sum())
 
 
 def length(a: NDArray, weight: Entrywise = 1.0) -> float:

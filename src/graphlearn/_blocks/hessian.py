@@ -1,66 +1,49 @@
-"""The Hessian of -logdet in the edge weights, applied without being formed.
+"""The Hessian of -logdet on a working set of edges, scaled to a unit diagonal.
 
-Its entry for edges e and f is (b_e' Q b_f)^2, where Q inverts the Laplacian and b_e is the
-edge's incidence vector. So its product with v is the adjoint Laplacian operator at Q L(v) Q.
+An entry is then the squared cosine between two edges, in the geometry of effective resistance.
+On badly scaled data some edges are all but parallel, such as those from a weakly joined node
+into a tight cluster, and those need more precision and a stronger preconditioner.
 """
 
 from __future__ import annotations
-
-from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import blas, lapack
 from scipy.sparse import csr_array
 
-Map = Callable[[NDArray], NDArray]
-Ends = tuple[NDArray, NDArray]
+from graphlearn._blocks.hessian_products import (
+    Ends,
+    Map,
+    pieces,
+    product_by_differences,
+    product_by_sandwich,
+)
 
-# Single precision is accurate enough up to this loss by cancellation and this range of degrees.
-SINGLE_SPREAD, SINGLE_RANGE = 200.0, 1e10
-# Sparse products pay from this many nodes, below this share of edges in the n^2 entries.
-SPARSE_NODES, SPARSE_SHARE = 160, 0.07
-# Up to this many edges, a badly scaled Hessian is formed and factorised.
-DIRECT_EDGES = 1200
-# Rows are gathered in pieces of this many entries, which stay in the cache.
-PIECE = 2**17
+# The sandwich product loses the square of the spread, which double precision affords up to here.
+SANDWICH_SPREAD = 1e3
+# Nodes closer than this share of an edge's resistance look like one node to that edge.
+SAME_PLACE = 0.15
+LARGEST_BLOCK = 256
 
 
-class LogDetHessian:
-    """The Hessian on the edges between `ends`, scaled to a unit diagonal."""
+class EvenHessian:
+    """For weights of comparable size. It works in single precision."""
 
-    def __init__(
-        self, upper: NDArray, ends: Ends, resistances: NDArray, degrees: NDArray, spread: float
-    ) -> None:
+    grouped = False
+
+    def __init__(self, upper: NDArray, ends: Ends, resistances: NDArray, degrees: NDArray) -> None:
         self._ends, self._n = ends, len(degrees)
+        unit = resistances.max()
+        single = np.multiply(upper, 1 / unit, out=np.empty_like(upper, np.float32))
+        self._product = product_by_sandwich(_mirrored(single), ends)
+        self._factors = unit / resistances
         self._shares = [np.minimum(1 / (degrees[end] * resistances), 1) for end in ends]
-        self._matrix: NDArray | None = None
-        n_edges = len(resistances)
-        if spread < SINGLE_SPREAD and degrees.max() < SINGLE_RANGE * degrees.min():
-            unit = resistances.max()
-            inverse = _mirrored(np.multiply(upper, 1 / unit, out=np.empty_like(upper, np.float32)))
-            sparse = self._n >= SPARSE_NODES and n_edges < SPARSE_SHARE * self._n**2
-            product = (_sparse_product if sparse else _dense_product)(inverse, ends)
-            factors = unit / resistances
-            self._product: Map = lambda v: factors * product(factors * v)
-            return
-        # Differences come first here, and so nothing large is left to cancel.
-        incidence = _incidence(ends, self._n, resistances**-0.5)
-        currents = incidence @ _mirrored(upper)
-        if n_edges <= DIRECT_EDGES:
-            matrix = self._matrix = (incidence @ currents.T) ** 2
-            self._product = lambda v: blas.dgemv(1.0, matrix.T, v)
-        else:
-            self._product = lambda v: np.vecdot(
-                currents, incidence @ ((incidence.T * v) @ currents)
-            )
 
     def __call__(self, v: NDArray) -> NDArray:
-        return self._product(v)
+        return self._factors * self._product(self._factors * v)
 
     def preconditioner(self, free: NDArray, shift: NDArray) -> Map:
-        if self._matrix is not None:
-            return _direct_inverse(self._matrix, free, shift)
         # Edges that meet at a node of degree d couple by about 1/d^2: a diagonal plus one
         # rank-one term for each node, which Woodbury's identity inverts.
         (i, j), (a, b), n = self._ends, self._shares, self._n
@@ -68,9 +51,8 @@ class LogDetHessian:
         a_inverse, b_inverse = a * inverse, b * inverse
         core = np.zeros((n, n), np.float32, order="F")
         core[j, i] = a_inverse * b
-        np.fill_diagonal(
-            core, 1 + np.bincount(i, a_inverse * a, n) + np.bincount(j, b_inverse * b, n)
-        )
+        diagonal = 1 + np.bincount(i, a_inverse * a, n) + np.bincount(j, b_inverse * b, n)
+        np.fill_diagonal(core, diagonal)
         factor, _ = lapack.spotrf(core, lower=True, overwrite_a=True, clean=False)
 
         def apply(v: NDArray) -> NDArray:
@@ -81,65 +63,83 @@ class LogDetHessian:
 
         return apply
 
+    def product_within_groups(self, v: NDArray) -> NDArray:
+        return v
+
+
+class UnevenHessian:
+    """For weights of any sizes. Its preconditioner inverts blocks of possibly parallel edges."""
+
+    grouped = True
+
+    def __init__(
+        self, upper: NDArray, ends: Ends, resistances: NDArray, degrees: NDArray, spread: float
+    ) -> None:
+        inverse = _mirrored(upper)
+        method = product_by_sandwich if spread < SANDWICH_SPREAD else product_by_differences
+        self._product, self._factors = method(inverse, ends), 1 / resistances
+        self._blocks = []
+        for members in _blocks_by_size(_anchors(inverse, ends, resistances, degrees)):
+            i, j = (end[members] for end in ends)
+            to_i, to_j = (
+                inverse[i[..., None], k[:, None]] - inverse[j[..., None], k[:, None]]
+                for k in (i, j)
+            )
+            factors = self._factors[members]
+            self._blocks.append(
+                (members, (to_i - to_j) ** 2 * factors[..., None] * factors[:, None])
+            )
+
+    def __call__(self, v: NDArray) -> NDArray:
+        return self._factors * self._product(self._factors * v)
+
+    def preconditioner(self, free: NDArray, shift: NDArray) -> Map:
+        entries, columns, counts = [], [], []
+        for members, block in self._blocks:
+            both = free[members][..., None] & free[members][:, None]
+            matrix = block * both
+            np.einsum("bii->bi", matrix)[...] = 1 + np.maximum(np.abs(shift[members]), 1e-9)
+            entries.append(np.linalg.inv(matrix) * both)
+            columns.append(np.broadcast_to(members[:, None], block.shape))
+            counts.append(np.full(members.size, members.shape[1]))
+        starts = np.concatenate([[0], *counts]).cumsum()
+        arrays = np.concatenate(entries, None), np.concatenate(columns, None), starts
+        inverse = csr_array(arrays, (len(free), len(free)))
+        place = np.argsort(np.concatenate([members for members, _ in self._blocks], None))
+        return lambda v: (inverse @ v)[place]
+
+    def product_within_groups(self, v: NDArray) -> NDArray:
+        product = np.empty_like(v)
+        for members, block in self._blocks:
+            product[members] = np.vecdot(block, v[members][:, None])
+        return product
+
+
+def _anchors(inverse: NDArray, ends: Ends, resistances: NDArray, degrees: NDArray) -> NDArray:
+    """For each edge, a node that stands for its weaker end. Parallel edges share it."""
+    strongest_first = np.argsort(-degrees, kind="stable")
+    diagonal = inverse.diagonal()
+    apart = inverse.take(strongest_first, axis=1)
+    apart *= -2
+    apart += diagonal[strongest_first]
+    apart += diagonal[:, None]
+    ranks = np.empty(len(resistances), np.intp)
+    for piece in pieces(len(ranks), len(degrees)):
+        reach = SAME_PLACE * resistances[piece, None]
+        ranks[piece] = np.maximum(*((apart[end[piece]] <= reach).argmax(axis=1) for end in ends))
+    return ranks
+
+
+def _blocks_by_size(anchors: NDArray) -> list[NDArray]:
+    """For each size of block, an array with the members of one block in each row."""
+    order = np.argsort(anchors, kind="stable")
+    place = np.arange(len(order)) - np.searchsorted(anchors[order], anchors[order])
+    starts = np.flatnonzero(place % LARGEST_BLOCK == 0)
+    sizes = np.diff(starts, append=len(order))
+    return [order[starts[sizes == size, None] + np.arange(size)] for size in np.unique(sizes)]
+
 
 def _mirrored(upper: NDArray) -> NDArray:
     matrix = upper + upper.T
     np.fill_diagonal(matrix, upper.diagonal())
     return matrix
-
-
-def _incidence(ends: Ends, n: int, sizes: NDArray) -> csr_array:
-    entries, columns = np.column_stack([sizes, -sizes]), np.column_stack(ends)
-    return csr_array(
-        (entries.ravel(), columns.ravel(), 2 * np.arange(len(sizes) + 1)), (len(sizes), n)
-    )
-
-
-def _dense_product(inverse: NDArray, ends: Ends) -> Map:
-    (i, j), n = ends, len(inverse)
-    above = i * n + j
-    # L(v) is half + half', so two general products and a sum replace building all of it.
-    half = np.zeros((n, n), np.float32)
-    flat, below = half.reshape(-1), j * n + i
-
-    def product(v: NDArray) -> NDArray:
-        flat[above] = flat[below] = (-v).astype(np.float32)
-        flat[:: n + 1] = np.bincount(i, v, n) + np.bincount(j, v, n)
-        image = blas.sgemm(1.0, inverse.T, blas.sgemm(1.0, half.T, inverse.T)).T.reshape(-1)
-        diagonal = image[:: n + 1]
-        return diagonal[i] + diagonal[j] - 2 * image[above]
-
-    return product
-
-
-def _sparse_product(inverse: NDArray, ends: Ends) -> Map:
-    (i, j), n = ends, len(inverse)
-    nodes = np.arange(n)
-    rows, columns = np.concatenate([i, j, nodes]), np.concatenate([j, i, nodes])
-    laplacian = csr_array((np.arange(len(rows), dtype=float), (rows, columns)), (n, n))
-    order = laplacian.data.astype(np.intp)
-    pieces = [slice(start, start + PIECE // n + 1) for start in range(0, len(i), PIECE // n + 1)]
-
-    def product(v: NDArray) -> NDArray:
-        degrees = np.bincount(i, v, n) + np.bincount(j, v, n)
-        laplacian.data = np.concatenate([-v, -v, degrees], dtype=np.float32)[order]
-        # Entry (i, j) of Q L Q is row i of Q times row j of Q L, the transpose of L Q.
-        right = np.ascontiguousarray((laplacian @ inverse).T)
-        diagonal = np.vecdot(inverse, right)
-        across = [np.vecdot(inverse.take(i[p], 0), right.take(j[p], 0)) for p in pieces]
-        return diagonal[i] + diagonal[j] - 2 * np.concatenate(across)
-
-    return product
-
-
-def _direct_inverse(matrix: NDArray, free: NDArray, shift: NDArray) -> Map:
-    block = matrix[free][:, free]
-    block.flat[:: len(block) + 1] += np.maximum(shift[free], 0) + 1e-12
-    factor, failed = lapack.dpotrf(block.T, lower=True, overwrite_a=True, clean=False)
-
-    def apply(v: NDArray) -> NDArray:
-        result = np.zeros_like(v)
-        result[free] = v[free] if failed else lapack.dpotrs(factor, v[free], lower=True)[0]
-        return result
-
-    return apply

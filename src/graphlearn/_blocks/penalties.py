@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from splitting import Function, L1Norm
-from splitting._arrays import Entrywise, brief, common_shape, parameter
+from splitting._arrays import Entrywise, brief, common_shape, inner, parameter
 from splitting._functions.derived import Derived
 from splitting._functions.second_order import Derivatives
 from splitting._immutable import immutable
@@ -44,7 +44,8 @@ class ConcavePenalty(Derived):
         return SmoothPart(self)
 
     def __call__(self, x: NDArray) -> float:
-        return float(np.sum(self.lam1 * self._profile(np.abs(x), self.gamma)))
+        _, size, lam1, gamma = self._nonzero(np.asarray(x))
+        return inner(lam1, self._profile(size, gamma))
 
     def prox(self, x: NDArray, step: Entrywise) -> NDArray:
         size, threshold = np.abs(x), step * self.lam1
@@ -69,6 +70,22 @@ class ConcavePenalty(Derived):
 
     def _summands(self) -> list[Function]:
         return [self.l1_part, self.smooth_part]
+
+    def _derivatives(self, x: NDArray) -> Derivatives:
+        # Taken whole, as the two parts would cancel for large weights.
+        where, size, lam1, gamma = self._nonzero(x)
+        relief, rate = self._relief(size / gamma)
+        kink, curvature = np.full(x.shape, self.lam1), np.zeros(x.shape)
+        kink.put(where, lam1 * (1 - relief))
+        curvature.put(where, rate * (-lam1 / gamma))
+        return Derivatives(curvature=curvature, kink=kink)
+
+    def _nonzero(self, x: NDArray) -> tuple[NDArray, NDArray, Entrywise, Entrywise]:
+        """Where x is not 0, with |x| and the parameters there. Most weights are 0."""
+        where = (x.ravel() != 0).nonzero()[0]
+        parameters = self.lam1, self.gamma
+        lam1, gamma = (p.take(where) if isinstance(p, np.ndarray) else p for p in parameters)
+        return where, np.abs(x.take(where)), lam1, gamma
 
     @staticmethod
     def _profile(size: NDArray, gamma: Entrywise) -> NDArray:
@@ -95,8 +112,8 @@ class SmoothPart(Derived):
         self.penalty, self.input_shape = penalty, penalty.input_shape
 
     def __call__(self, x: NDArray) -> float:
-        size, lam1, gamma = self._nonzero(np.asarray(x))[1:]
-        return float(np.sum(lam1 * (self.penalty._profile(size, gamma) - size)))
+        size = np.abs(x)
+        return inner(self.penalty.lam1, self.penalty._profile(size, self.penalty.gamma) - size)
 
     def gradient(self, x: NDArray) -> NDArray:
         relief, _ = self.penalty._relief(np.abs(x) / self.penalty.gamma)
@@ -107,21 +124,6 @@ class SmoothPart(Derived):
 
     def _curvature_range(self) -> tuple[Entrywise, Entrywise]:
         return -self.penalty._concavity, 0.0
-
-    def _derivatives(self, x: NDArray) -> Derivatives:
-        where, size, lam1, gamma = self._nonzero(x)
-        relief, rate = self.penalty._relief(size / gamma)
-        slope, curvature = np.zeros(x.shape), np.zeros(x.shape)
-        slope.flat[where] = -lam1 * np.sign(x.take(where)) * relief
-        curvature.flat[where] = -lam1 / gamma * rate
-        return Derivatives(slope, curvature)
-
-    def _nonzero(self, x: NDArray) -> tuple[NDArray, NDArray, Entrywise, Entrywise]:
-        """Where x is not 0, with |x| and the parameters there. Most weights are 0."""
-        where = np.flatnonzero(x != 0)
-        parameters = self.penalty.lam1, self.penalty.gamma
-        lam1, gamma = (p.take(where) if isinstance(p, np.ndarray) else p for p in parameters)
-        return where, np.abs(x.take(where)), lam1, gamma
 
 
 @immutable

@@ -14,11 +14,14 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import lapack
 
-from graphlearn._blocks.hessian import LogDetHessian
+from graphlearn._blocks.hessian import EvenHessian, UnevenHessian
 from graphlearn._blocks.laplacian import LaplacianOperator
+from splitting._functions.second_order import Hessian
 
 # Resistances from a Cholesky factor lose about this factor of accuracy at the most.
 MAX_SPREAD = 1e7
+# Weights count as even up to this loss, and this ratio between degrees.
+EVEN_SPREAD, EVEN_RANGE = 200.0, 300.0
 
 
 class LogDetExpansion:
@@ -41,9 +44,28 @@ class LogDetExpansion:
     def gradient(self) -> NDArray:
         return -self.scale
 
-    def hessian(self, indices: NDArray) -> LogDetHessian:
-        ends = self.operator._ends_at(indices)
-        return LogDetHessian(self.potentials, ends, self.scale[indices], self.degrees, self.spread)
+    def hessian(self, indices: NDArray) -> Hessian:
+        arguments = (
+            self.potentials,
+            self.operator._ends_at(indices),
+            self.scale[indices],
+            self.degrees,
+        )
+        return EvenHessian(*arguments) if self._even else UnevenHessian(*arguments, self.spread)
+
+    def promising(self, candidates: NDArray, urges: NDArray, room: int) -> NDArray | slice:
+        # With uneven weights, a node's most urgent edges are mostly parallel, and few will stay.
+        if self._even:
+            return slice(None)
+        i, j = self.operator._ends_at(candidates)
+        weaker = np.where(self.degrees[i] < self.degrees[j], i, j)
+        order = np.lexsort((-urges, weaker))
+        rank = np.arange(len(order)) - np.searchsorted(weaker[order], weaker[order])
+        return order[rank <= room // self.operator.n]
+
+    @cached_property
+    def _even(self) -> bool:
+        return self.spread < EVEN_SPREAD and self.degrees.max() < EVEN_RANGE * self.degrees.min()
 
 
 def _by_cholesky(laplacian: NDArray) -> tuple[float, NDArray, float]:

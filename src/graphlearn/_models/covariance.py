@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 from scipy.linalg import lapack
 
 from graphlearn._blocks import LaplacianOperator
-from graphlearn._models.resources import one_thread_pool, require_memory
+from graphlearn._models.memory import require_memory
 from graphlearn._pairs import endpoints
+from graphlearn._threads import one_thread_pool
 from splitting._arrays import as_real
 
 # The fast path's peak, in n x n arrays.

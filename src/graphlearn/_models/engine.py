@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from graphlearn._blocks import ShiftedNegLogDet
 from graphlearn._models.likelihood import Likelihood
-from graphlearn._models.resources import one_thread_pool, require_memory
+from graphlearn._models.memory import require_memory
 from graphlearn._models.solving import (
     CONVEX_STAGE_TOL,
     ENGINE_ITERATIONS,
@@ -19,6 +19,7 @@ from graphlearn._models.solving import (
     Solution,
     convex_stage,
 )
+from graphlearn._threads import one_thread_pool
 from splitting import Batched, Function, Problem, State
 from splitting._functions.sums import Sum
 from splitting._solvers import condat_vu as engine
@@ -66,7 +67,7 @@ def _run(
     others = [part for term in model.others for part in term._summands()]
     smooth = [term for term in others if term._smooth]
     nonsmooth = [term for term in others if not term._smooth]
-    problem = Problem(Sum([model.separable, *smooth]), H=[_logdet(model, start), *nonsmooth])
+    problem = Problem(Sum([model.split, *smooth]), H=[_logdet(model, start), *nonsmooth])
     history: list[float] = []
 
     def measure(state: State) -> float:

@@ -11,7 +11,7 @@ from graphlearn._pairs import endpoints, pair_numbers, to_matrix, to_pairs
 
 EDGES_PER_NODE = 4
 # Each node's data are blurred by noise of this share of its distance to its nearest neighbour.
-BLUR = 0.1
+BLUR = 0.05
 TREE_SHARE = 0.1
 # Past this ratio between a tree's costs, the tree is close to the answer and an inverse is not.
 WIDE_RANGE = 1e3

@@ -15,9 +15,9 @@ from graphlearn._models.engine import solve_by_splitting
 from graphlearn._models.families import Family, family
 from graphlearn._models.likelihood import Likelihood
 from graphlearn._models.priors import Bounds, Priors
-from graphlearn._models.resources import one_thread_pool
 from graphlearn._models.solving import Effort, Solution, solve_by_newton
 from graphlearn._results import Graph
+from graphlearn._threads import one_thread_pool
 from splitting import Function
 from splitting._arrays import parameter
 

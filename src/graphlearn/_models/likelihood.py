@@ -15,10 +15,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from graphlearn._blocks import LaplacianOperator, NonnegL1Linear, ShiftedNegLogDet
+from graphlearn._blocks.penalties import ConcavePenalty
 from graphlearn._models.arguments import Regulariser
 from graphlearn._models.first_guess import first_guess
-from splitting import Box, Function, Linear, SquaredNorm
-from splitting._arrays import Entrywise
+from splitting import Box, Function, L1Norm, Linear, SquaredNorm
+from splitting._arrays import Entrywise, some
 from splitting._functions.sums import Sum
 
 
@@ -42,16 +43,28 @@ class Likelihood:
     @cached_property
     def separable(self) -> Function:
         """Every term that is a sum over the weights."""
-        lam1, lam2 = self._spread(self.regulariser.lam1), self._spread(self.regulariser.lam2)
-        penalty = self.regulariser.kind(lam1, self._spread(self.regulariser.gamma))
+        penalty = self._penalty
+        return self._with_convex_terms(0.0, [penalty] if some(penalty.lam1) else [])
+
+    @property
+    def split(self) -> Function:
+        """The same as the paper splits it, with the penalty's l1 part ready to join G."""
+        penalty = self._penalty
+        concave = [penalty.smooth_part] if some(penalty._concavity) else []
+        return self._with_convex_terms(penalty.lam1, concave)
+
+    @property
+    def _penalty(self) -> ConcavePenalty:
+        regulariser = self.regulariser
+        return regulariser.kind(self._spread(regulariser.lam1), self._spread(regulariser.gamma))
+
+    def _with_convex_terms(self, lam1: Entrywise, terms: list[Function]) -> Function:
         costs = self.costs if self.costs.ndim == 1 else self.costs * np.c_[self.importance]
-        signed = np.any(self.lower < 0)
-        terms = [Linear(costs), penalty.l1_part] if signed else [NonnegL1Linear(lam1, costs)]
-        if np.any(penalty._concavity):
-            terms.append(penalty.smooth_part)
-        if np.any(lam2):
-            terms.append(SquaredNorm(lam2))
-        if np.any(self.lower != (-inf if signed else 0)) or np.any(self.upper < inf):
+        signed = some(self.lower < 0)
+        terms += [Linear(costs), L1Norm(lam1)] if signed else [NonnegL1Linear(lam1, costs)]
+        if some(self.regulariser.lam2):
+            terms.append(SquaredNorm(self._spread(self.regulariser.lam2)))
+        if some(self.lower != (-inf if signed else 0)) or some(self.upper < inf):
             terms.append(Box(self.lower, self.upper))
         return Sum(terms)
 
@@ -59,7 +72,7 @@ class Likelihood:
         slopes = (
             self.costs + self.regulariser.linear_lam1 if self.regulariser.convex else self.costs
         )
-        if np.any(self.regulariser.lam2):
+        if some(self.regulariser.lam2):
             # The cost at which a tree's edge would have its weight under the squared norm.
             slopes = (slopes + np.sqrt(slopes**2 + 4 * self.regulariser.lam2)) / 2
         if slopes.min() <= 0:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from graphlearn._blocks import MCPenalty
 from graphlearn._models.arguments import choice
 from graphlearn._models.likelihood import Likelihood
-from graphlearn._models.resources import one_thread_pool
+from graphlearn._threads import one_thread_pool
 from splitting import ConvergenceWarning
 from splitting._arrays import count, number
 from splitting._functions.second_order import Expansion

@@ -7,10 +7,9 @@ from math import inf
 from types import ModuleType
 from typing import Any, NamedTuple
 
-import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from splitting._arrays import Entrywise, Shape, number
+from splitting._arrays import Entrywise, Shape, number, some
 from splitting._errors import MissingMethodError
 from splitting._functions.second_order import Derivatives, Expansion
 from splitting._operators import LinearOperator, as_operator
@@ -175,7 +174,7 @@ class Function:
         if form is None:
             raise self._missing("second derivatives")
         curvature, slope = form
-        return Derivatives(curvature * x + slope if np.any(curvature) else slope, curvature)
+        return Derivatives(curvature * x + slope if some(curvature) else slope, curvature)
 
     def _expansion(self, x: NDArray) -> Expansion:
         """A smooth function's local form, for Newton's method."""

@@ -10,7 +10,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from splitting._arrays import Entrywise
+from splitting._arrays import Entrywise, some
 
 
 class Derivatives(NamedTuple):
@@ -25,7 +25,9 @@ class Derivatives(NamedTuple):
     @classmethod
     def total(cls, parts: Iterable[Derivatives]) -> Derivatives:
         slopes, curvatures, kinks, lowers, uppers = zip(*parts, strict=True)
-        lower, upper = reduce(np.maximum, lowers), reduce(np.minimum, uppers)
+        lower, upper = reduce(_larger, lowers), -reduce(_larger, (-u for u in uppers))
+        if not some(lower < 0):
+            return cls(_add(slopes + kinks), _add(curvatures), 0.0, lower, upper)
         return cls(_add(slopes), _add(curvatures), _add(kinks), lower, upper)
 
     def scaled(self, factor: float) -> Derivatives:
@@ -35,6 +37,10 @@ class Derivatives(NamedTuple):
         return Derivatives(*(p[indices] if isinstance(p, np.ndarray) else p for p in self))
 
 
+def _larger(a: Entrywise, b: Entrywise) -> Entrywise:
+    return max(a, b) if isinstance(a, float) and isinstance(b, float) else np.maximum(a, b)
+
+
 def _add(parts: Iterable[Entrywise]) -> Entrywise:
     """The sum, without a pass over an array for each zero."""
     present = [part for part in parts if isinstance(part, np.ndarray) or part]
@@ -42,13 +48,21 @@ def _add(parts: Iterable[Entrywise]) -> Entrywise:
 
 
 class Hessian(Protocol):
-    """A positive semidefinite Hessian on some of the entries, scaled to a unit diagonal."""
+    """A positive semidefinite Hessian on some of the entries, scaled to a unit diagonal.
+
+    It is `grouped` if some groups of its columns may be all but parallel.
+    """
+
+    grouped: bool
 
     def __call__(self, v: NDArray) -> NDArray:
         """Its product with v. A few correct digits are enough."""
 
     def preconditioner(self, free: NDArray, shift: NDArray) -> Callable[[NDArray], NDArray]:
         """An approximate inverse of its block on the `free` entries, plus the diagonal `shift`."""
+
+    def product_within_groups(self, v: NDArray) -> NDArray:
+        """Its product with v with only the entries that lie within a group."""
 
 
 class Expansion(Protocol):
@@ -62,4 +76,8 @@ class Expansion(Protocol):
     gradient: NDArray
     scale: NDArray
 
-    def hessian(self, indices: NDArray) -> Hessian: ...
+    def hessian(self, indices: NDArray) -> Hessian:
+        """The Hessian on the given entries."""
+
+    def promising(self, candidates: NDArray, urges: NDArray, room: int) -> NDArray | slice:
+        """Which of the entries that want to leave their bounds are worth `room` places."""

@@ -3,13 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import chain
+from math import inf
 
 import numpy as np
 from numpy.typing import NDArray
 
 from splitting._functions.second_order import Hessian
 
-MAX_ROUNDS = 6
+MAX_ROUNDS = 5
+MAX_HANDOVERS = 4
+MAX_PINNINGS = 4
+SHORTENINGS = (0.3, 0.1, 1e-2, 1e-3, 1e-5)
 MAX_CG_STEPS = 200
 # Conjugate gradients stop once they are outside the box by this multiple of their residual.
 OVERSHOOT = 0.5
@@ -35,8 +40,7 @@ class BoxQuadratic:
                 target = accuracy * size
             elif size <= 1.5 * target:
                 break
-            move, change = self._conjugate_gradients(d, slope, free, target)
-            moved = self._projected_search(d, slope, move, change)
+            moved = self._descend(d, slope, free, target)
             if moved is None:
                 break
             d, slope = moved
@@ -51,7 +55,12 @@ class BoxQuadratic:
         """A move of the free entries, and the change of slope that it brings."""
         precondition = self.hessian.preconditioner(free, self.shift)
         below, above = self.lower - d, self.upper - d
-        move, residual = np.zeros_like(d), -slope
+        if self.hessian.grouped:
+            # Parallel columns overshoot at once, and that is no reason to stop.
+            below, above = (
+                np.where(self.shift < 0, b, far) for b, far in ((below, -inf), (above, inf))
+            )
+        move, residual = np.zeros_like(slope), -slope
         direction = precondition(residual)
         energy = residual @ direction
         for step in range(MAX_CG_STEPS):
@@ -72,18 +81,44 @@ class BoxQuadratic:
             direction = preconditioned + energy / before * direction
         return move, -residual - slope
 
-    def _projected_search(
-        self, d: NDArray, slope: NDArray, move: NDArray, change: NDArray
+    def _descend(
+        self, d: NDArray, slope: NDArray, free: NDArray, target: float
     ) -> tuple[NDArray, NDArray] | None:
-        """The first point of lower value on the projection of d + t move, and its slope."""
-        for t in (1.0, 0.4, 0.1, 1e-2, 1e-3, 1e-5, 1e-7):
-            straight = d + t * move
-            trial = _clip(straight, self.lower, self.upper)
-            bent = (trial != straight).any()
-            new_slope = slope + (self._product(trial - d) if bent else t * change)
+        """A point of lower value than d, and its slope."""
+        move, change = self._conjugate_gradients(d, slope, free, target)
+        if (_clip(d + move, self.lower, self.upper) == d + move).all():
+            return d + move, slope + change
+        reach, left = d + move, free
+        for _ in range(MAX_PINNINGS):
+            trial = self._handed_over(reach, left)
+            new_slope = slope + self._product(trial - d)
+            if (slope + new_slope) @ (trial - d) < 0:
+                return trial, new_slope
+            # Clipping undid the gain. Pin the clipped entries, and solve for the others again.
+            left = left & (trial > self.lower) & (trial < self.upper)
+            if not left.any():
+                break
+            reach = trial + self._conjugate_gradients(trial, new_slope, left, target)[0]
+        for step in chain((t * move for t in SHORTENINGS), (-t * slope for t in SHORTENINGS)):
+            trial = _clip(d + step, self.lower, self.upper)
+            new_slope = slope + self._product(trial - d)
             if (slope + new_slope) @ (trial - d) < 0:
                 return trial, new_slope
         return None
+
+    def _handed_over(self, point: NDArray, free: NDArray) -> NDArray:
+        """The point clipped, with what each entry loses handed to entries parallel to it.
+
+        Nearly parallel columns trade large amounts for a tiny gain, which plain clipping ruins.
+        """
+        for _ in range(MAX_HANDOVERS if self.hessian.grouped else 0):
+            clipped = _clip(point, self.lower, self.upper)
+            push = self.hessian.product_within_groups(clipped - point)
+            free = free & (clipped == point)
+            if not push.any():
+                break
+            point = clipped - self.hessian.preconditioner(free, self.shift)(push)
+        return _clip(point, self.lower, self.upper)
 
 
 def _clip(v: NDArray, lower: NDArray, upper: NDArray) -> NDArray:

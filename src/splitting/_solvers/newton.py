@@ -14,33 +14,38 @@ from math import inf, sqrt
 import numpy as np
 from numpy.typing import NDArray
 
-from splitting._arrays import Entrywise
+from splitting._arrays import some
 from splitting._functions import Function
 from splitting._functions.second_order import Derivatives, Expansion
 from splitting._solvers.box_quadratic import BoxQuadratic
 from splitting._solvers.progress import Progress
 
-# The working set grows by at most this share of its size in a step, or by the least below.
-GROWTH, LEAST_GROWTH = 0.5, 20
+# The working set grows in a step by this share of its size, or by this multiple of the square root
+# of the number of entries if that is more.
+GROWTH, LEAST_GROWTH = 0.7, 3
 LOOSEST_ACCURACY = 0.2
 # Far from a solution, negative curvature may take only this much off the unit diagonal.
 CAUTIOUS_BEND, TRUSTED_BEND, NEAR = 0.15, 0.98, 1e-2
 # Below this predicted fall, differences of values may be round-off, and slopes decide instead.
 FLAT = 1e-5
-MAX_HALVINGS = 30
+STEP_LENGTHS = (1.0, *(0.7 * 0.5**k for k in range(30)))
+# A step that ends this much closer to the edge of the domain would take many steps to undo.
+MAX_STIFFENING = 5.0
 PATIENCE = 12
-DAMPING = 0.03
+# This multiple of the residual is added to the diagonal, so that flat directions get finite steps.
+DAMPING = 0.1
 
 
 def unbalanced_slope(x: NDArray, slope: NDArray, local: Derivatives) -> NDArray:
-    """The shortest subgradient at x, given the slope of all smooth parts."""
-    if np.any(local.kink):
+    """The shortest subgradient at x, given the slope of all smooth parts, which is overwritten."""
+    if some(local.kink):
         at_zero = np.minimum(np.maximum(-slope, -local.kink), local.kink)
         slope = slope + np.where(x == 0, at_zero, np.sign(x) * local.kink)
     blocked = (slope > 0) & (x <= local.lower)
-    if np.any(local.upper < inf):
+    if some(local.upper < inf):
         blocked |= (slope < 0) & (x >= local.upper)
-    return slope * ~blocked
+    slope *= ~blocked
+    return slope
 
 
 class NewtonState:
@@ -114,7 +119,7 @@ def _step(smooth: Function, state: NewtonState, tol: float) -> NewtonState | Non
     # A kink acts as a bound for one step: an entry keeps its sign, or the one that it wants.
     side = np.where(x == 0, -np.sign(violations), np.sign(x))
     lower, upper = local.lower, local.upper
-    if np.any(local.kink):
+    if some(local.kink):
         lower = np.where((side > 0) & (local.kink > 0), np.maximum(lower, 0), lower)
         upper = np.where((side < 0) & (local.kink > 0), np.minimum(upper, 0), upper)
 
@@ -130,24 +135,26 @@ def _step(smooth: Function, state: NewtonState, tol: float) -> NewtonState | Non
     fall = -float(violations @ d)
     target = np.where(d <= model.lower, lower, np.where(d >= model.upper, upper, x + d / scale))
     del hessian, model
-    return _line_search(smooth, state, working, target, side * local.kink, fall)
+    return _line_search(smooth, state, working, target, side, fall)
 
 
 def _working_set(state: NewtonState) -> NDArray:
     x, local = state.x, state.local
     inside: NDArray = x > local.lower
-    if np.any(local.upper < inf):
+    if some(local.upper < inf):
         inside &= x < local.upper
-    if np.any(local.kink):
+    if some(local.kink):
         inside &= (x != 0) | (local.kink == 0)
-    wanting = np.flatnonzero((state.violations != 0) & ~inside)
-    room = max(int(GROWTH * np.count_nonzero(inside)), LEAST_GROWTH)
+    wanting = ((state.violations != 0) & ~inside).nonzero()[0]
+    room = int(max(GROWTH * np.count_nonzero(inside), LEAST_GROWTH * sqrt(x.size)))
+    urges = np.abs(state.violations[wanting])
+    promising = state.expansion.promising(wanting, urges, room)
+    wanting, urges = wanting[promising], urges[promising]
     if len(wanting) > room:
-        urges = np.abs(state.violations[wanting])
         # A threshold, not a count, so that ties do not depend on the order of the entries.
         wanting = wanting[urges >= np.partition(urges, -room)[-room]]
     inside[wanting] = True
-    return np.flatnonzero(inside)
+    return inside.nonzero()[0]
 
 
 def _line_search(
@@ -155,19 +162,23 @@ def _line_search(
     state: NewtonState,
     working: NDArray,
     target: NDArray,
-    kink_slope: Entrywise,
+    side: NDArray,
     fall: float,
 ) -> NewtonState | None:
     start = state.x[working]
-    for halvings in range(MAX_HALVINGS if fall > 0 else 0):
-        t = 0.5**halvings
+    for t in STEP_LENGTHS if fall > 0 else ():
         x = state.x.copy()
-        x[working] = start + t * (target - start) if halvings else target
+        x[working] = start + t * (target - start) if t < 1 else target
         trial = NewtonState(state.separable, smooth._expansion(x))
+        if trial.value == inf:
+            continue
+        if (trial.expansion.scale[working] > MAX_STIFFENING * state.expansion.scale[working]).any():
+            continue
         if trial.value <= state.value - 1e-4 * t * fall and t * fall > 1e-9:
             return trial
         if t * fall < FLAT and trial.value < state.value + FLAT:
-            slope = trial.expansion.gradient[working] + trial.local.at(working).slope + kink_slope
+            local = trial.local.at(working)
+            slope = trial.expansion.gradient[working] + local.slope + side * local.kink
             if slope @ (target - start) < 0.9 * fall:
                 return trial
     return None

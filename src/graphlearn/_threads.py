@@ -1,47 +1,20 @@
-"""The machine's threads and memory."""
+"""How many threads a fit uses: no more than the caller's BLAS may, and only where they pay."""
 
 from __future__ import annotations
 
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 # Below this many nodes, waking a second thread costs more than it saves.
-THREADED_NODES = 600
-# Needs below this are not worth asking the system about.
-SMALL_BYTES = 2**28
+THREADED_NODES = 900
 
 _lock = threading.Lock()
 _holders = 0
 _saved: list[tuple[Any, int]] = []
-
-
-class TooLargeError(ValueError, MemoryError):
-    """A problem needs more memory than is free."""
-
-
-def require_memory(n: int, n_matrices: float) -> None:
-    """Refuse a fit that needs `n_matrices` n x n arrays, if they would not fit."""
-    needed = 8 * n_matrices * n**2
-    if needed > SMALL_BYTES and needed > (free := _free_bytes()):
-        raise TooLargeError(
-            f"A fit of {n:,} nodes needs about {needed / 2**30:,.1f} GiB of memory, and "
-            f"{free / 2**30:,.1f} GiB is free. Use fewer nodes, or a larger machine."
-        )
-
-
-def _free_bytes() -> int:
-    import psutil
-
-    free = psutil.virtual_memory().available
-    # Inside a container, the limit can be far below what the host has.
-    with suppress(OSError, ValueError):
-        limit = int(Path("/sys/fs/cgroup/memory.max").read_text())
-        free = min(free, limit - psutil.Process().memory_info().rss)
-    return free
 
 
 @contextmanager
