@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from math import inf
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,13 +13,7 @@ from numpy.typing import NDArray
 from graphlearn._blocks import ShiftedNegLogDet
 from graphlearn._models.likelihood import Likelihood
 from graphlearn._models.memory import require_memory
-from graphlearn._models.solving import (
-    CONVEX_STAGE_TOL,
-    ENGINE_ITERATIONS,
-    Effort,
-    Solution,
-    convex_stage,
-)
+from graphlearn._models.solving import ENGINE_ITERATIONS, Effort, Solution, convex_stage
 from graphlearn._threads import one_thread_pool
 from splitting import Batched, Function, Problem, State
 from splitting._functions.sums import Sum
@@ -28,14 +23,24 @@ from splitting._solvers.terms import Term
 
 # The engine's peak for each window, in n x n arrays. Most of it is the extrapolation's memory.
 ENGINE_MATRICES = 70
+CONVEX_STAGE_TOL = 1e-2
+# Less tidy answers are tried only once the tidiest is within this residual.
+NEARLY = 1e-3
 
-# From an iterate, the weights to report and the duals of the nonsmooth `others` that go with them.
-Finish = Callable[[State], tuple[NDArray, Sequence[NDArray], float]]
+
+class Answer(NamedTuple):
+    """Weights to report, and how far the further H terms are from agreeing with their duals."""
+
+    x: NDArray
+    disagreement: float
 
 
-def as_it_stands(state: State) -> tuple[NDArray, Sequence[NDArray], float]:
-    """The iterate, its duals, and how far its constraints are from holding."""
-    return state.x, state.duals[1:], max(state._dual_residuals(np.inf)[1:], default=0.0)
+# The answers that an iterate allows, the tidiest first.
+Finish = Callable[[State], Iterable[Answer]]
+
+
+def as_it_stands(state: State) -> list[Answer]:
+    return [Answer(state.x, max(state._dual_residuals(inf)[1:], default=0.0))]
 
 
 def solve_by_splitting(
@@ -47,14 +52,14 @@ def solve_by_splitting(
     duals: Sequence[NDArray] = (),
     finish: Finish = as_it_stands,
 ) -> Solution:
-    """`duals`, like those of the solution, belong to the nonsmooth `others`."""
+    """`duals`, like those of the solution, belong to those of the model's `others` that are an H."""
     n = model.operator.n
     require_memory(n, ENGINE_MATRICES * np.size(model.importance))
     budget = effort.max_iter or ENGINE_ITERATIONS
     with one_thread_pool(n, "numpy"):
         if not staged or model.regulariser.convex or budget == 1:
-            return _run(model, replace(effort, max_iter=budget), start, duals, finish)
-        loosely = replace(effort, tol=CONVEX_STAGE_TOL / 10, max_iter=budget // 2)
+            return _run(model, effort, start, duals, finish)
+        loosely = replace(effort, tol=CONVEX_STAGE_TOL, max_iter=budget // 2)
         first = _run(convex_stage(model), loosely, start, duals, finish)
         rest = replace(effort, max_iter=budget - first.n_iter)
         last = _run(model, rest, first.x, first.duals, finish)
@@ -65,49 +70,55 @@ def _run(
     model: Likelihood, effort: Effort, start: NDArray, duals: Sequence[NDArray], finish: Finish
 ) -> Solution:
     others = [part for term in model.others for part in term._summands()]
-    smooth = [term for term in others if term._smooth]
-    nonsmooth = [term for term in others if not term._smooth]
-    problem = Problem(Sum([model.split, *smooth]), H=[_logdet(model, start), *nonsmooth])
+    composed = [term for term in others if _needs_a_dual(term)]
+    smooth = [term for term in others if term not in composed]
+    logdet = _scaled_logdet(model, start)
+    problem = Problem(Sum([model.split, *smooth]), H=[logdet, *composed])
     history: list[float] = []
+    x = start
 
     def measure(state: State) -> float:
-        x, multipliers, violation = finish(state)
-        pairs = zip(nonsmooth, multipliers, strict=False)
-        forces = [Term.of(term).adjoint(y) for term, y in pairs]
-        forces += [term.gradient(x) for term in smooth]
-        history.append(max(_residual(model, x, sum(forces, np.zeros_like(x))), violation))
-        return history[-1]
+        nonlocal x
+        pairs = zip(composed, state.duals[1:], strict=True)
+        pull = sum((Term.of(term).adjoint(y) for term, y in pairs), np.zeros_like(x))
+        for x, disagreement in finish(state):
+            force = sum((term.gradient(x) for term in smooth), pull)
+            residual = max(_residual(model, x, force), disagreement)
+            if not effort.tol < residual < NEARLY:
+                break
+        history.append(residual)
+        return residual
 
-    run = engine.start(problem, start)
-    if len(duals):
-        run = engine.start(problem, start, [run.point.duals[0], *duals])
+    first_duals = [np.zeros(Term.of(logdet).apply(start).shape), *duals] if len(duals) else None
+    run = engine.start(problem, start, first_duals)
     stopping = engine.Stopping(effort.tol, effort.max_iter or ENGINE_ITERATIONS, measure=measure)
     result, reason = engine.drive(run, stopping, history=False, progress=effort.progress)
-    if result._state is None or result.status == "nan":
+    if result.status == "nan":
         raise ValueError(f"The fit cannot go on: {reason}. Check that term.")
-    x, multipliers, _ = finish(result._state)
-    values = (term(x) for term in others)
-    objective = _logdet_value(model, x) + model.separable(x) + sum(v for v in values if v < inf)
-    return Solution(x, objective, result.residual, result.n_iter, history, reason, multipliers)
+    # A constraint holds only to within the residual, and counts as 0.
+    values = [value for term in others if (value := term(x)) < inf]
+    objective = model.value(x) + sum(values)
+    return Solution(x, objective, result.residual, result.n_iter, history, reason, result.duals[1:])
 
 
-def _logdet(model: Likelihood, x: NDArray) -> Function:
+def _needs_a_dual(term: Function) -> bool:
+    """Whether the term is nonsmooth, or could be too stiff for a gradient step."""
+    function, operator = Term.of(term)
+    stiff = operator is not None and function.has_prox and function.convexity >= 0
+    return stiff or not term._smooth
+
+
+def _scaled_logdet(model: Likelihood, x: NDArray) -> Function:
     n = model.operator.n
     degree = 2 * float(np.abs(x).sum(axis=-1).mean()) / n
     operator = model.operator if x.ndim == 1 else Batched(model.operator, len(x))
     return ShiftedNegLogDet(n, scale=degree, weight=model.importance) @ operator
 
 
-def _logdet_value(model: Likelihood, x: NDArray) -> float:
-    return float(np.sum(model.importance * np.array([model.logdet(w) for w in np.atleast_2d(x)])))
-
-
 def _residual(model: Likelihood, x: NDArray, force: NDArray) -> float:
-    expansions = [model.logdet._expansion(w) for w in np.atleast_2d(x)]
-    if any(expansion.value == inf for expansion in expansions):
+    resistances = model.resistances(x)
+    if resistances is None:
         return inf
-    resistances = np.array([expansion.scale for expansion in expansions]) * np.c_[model.importance]
-    resistances = resistances.reshape(x.shape)
     local = model.separable._derivatives(x)
     slope = unbalanced_slope(x, force + local.slope - resistances, local)
     return float(np.max(np.abs(slope) / resistances))

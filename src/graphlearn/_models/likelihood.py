@@ -68,6 +68,21 @@ class Likelihood:
             terms.append(Box(self.lower, self.upper))
         return Sum(terms)
 
+    def value(self, x: NDArray) -> float:
+        """The objective without `others`."""
+        logdets = np.array([self.logdet(w) for w in np.atleast_2d(x)])
+        return float(np.sum(self.importance * logdets)) + self.separable(x)
+
+    def resistances(self, x: NDArray) -> NDArray | None:
+        """Minus the gradient of the logdet terms, or None if a graph is disconnected."""
+        rows = []
+        for w in np.atleast_2d(x):
+            expansion = self.logdet._expansion(w)
+            if expansion.value == inf:
+                return None
+            rows.append(expansion.scale)
+        return np.reshape(rows * np.c_[self.importance], x.shape)
+
     def first_guess(self) -> NDArray:
         slopes = (
             self.costs + self.regulariser.linear_lam1 if self.regulariser.convex else self.costs

@@ -31,7 +31,8 @@ class Derivatives(NamedTuple):
         return cls(_add(slopes), _add(curvatures), _add(kinks), lower, upper)
 
     def scaled(self, factor: float) -> Derivatives:
-        return Derivatives(*(factor * part for part in self[:3]), self.lower, self.upper)
+        slope, curvature, kink, lower, upper = self
+        return Derivatives(factor * slope, factor * curvature, factor * kink, lower, upper)
 
     def at(self, indices: NDArray) -> Derivatives:
         return Derivatives(*(p[indices] if isinstance(p, np.ndarray) else p for p in self))
@@ -73,8 +74,12 @@ class Expansion(Protocol):
 
     x: NDArray
     value: float
-    gradient: NDArray
-    scale: NDArray
+
+    @property
+    def gradient(self) -> NDArray: ...
+
+    @property
+    def scale(self) -> NDArray: ...
 
     def hessian(self, indices: NDArray) -> Hessian:
         """The Hessian on the given entries."""
