@@ -15,10 +15,10 @@ Entrywise: TypeAlias = float | NDArray
 
 
 def as_shape(shape: int | Shape) -> Shape:
-    sizes = (shape,) if np.ndim(shape) == 0 else shape
-    if not all(isinstance(size, numbers.Integral) and size >= 0 for size in sizes):  # type: ignore[union-attr]
+    sizes: Any = (shape,) if np.ndim(shape) == 0 else shape
+    if not all(isinstance(size, numbers.Integral) and int(size) >= 0 for size in sizes):
         raise ValueError(f"A shape must hold whole numbers that are not negative, not {shape!r}.")
-    return tuple(map(int, sizes))  # type: ignore[arg-type]
+    return tuple(map(int, sizes))
 
 
 def as_real(values: ArrayLike, name: str) -> NDArray:
@@ -108,6 +108,8 @@ def within(x: NDArray, lower: Entrywise, upper: Entrywise) -> bool:
     """Whether x lies between the bounds, up to the round-off of having been put there."""
     if np.all(x >= lower) and np.all(x <= upper):
         return True
+    if not np.isfinite(x).all():
+        return False
     eps = np.finfo(np.result_type(x, 1.0)).eps
     nearest = np.clip(x, lower, upper)
     slack = eps**0.6 * np.abs(nearest) + 64 * eps * np.max(np.abs(x))

@@ -17,11 +17,22 @@ def immutable(cls: Class) -> Class:
         initialise(self, *args, **kwargs)
         vars(self)["_sealed"] = type(self) is cls
 
-    def assign(self: Any, name: str, value: Any) -> None:
-        if vars(self).get("_sealed"):
-            raise AttributeError(f"{type(self).__name__} is immutable: build a new one instead.")
-        object.__setattr__(self, name, value)
-
     cls.__init__ = initialise_and_seal  # type: ignore[misc]
-    cls.__setattr__ = assign  # type: ignore[assignment]
+    cls.__setattr__ = _assign  # type: ignore[assignment]
+    cls.__delattr__ = _delete  # type: ignore[assignment]
     return cls
+
+
+def _assign(block: Any, name: str, value: Any) -> None:
+    _refuse_if_sealed(block)
+    object.__setattr__(block, name, value)
+
+
+def _delete(block: Any, name: str) -> None:
+    _refuse_if_sealed(block)
+    object.__delattr__(block, name)
+
+
+def _refuse_if_sealed(block: Any) -> None:
+    if vars(block).get("_sealed"):
+        raise AttributeError(f"{type(block).__name__} is immutable: build a new one instead.")

@@ -25,7 +25,8 @@ class EdgeOperator(LinearOperator):
     def __init__(self, n: int, pairs: ArrayLike | None, output_shape: Shape) -> None:
         self.n = count(n, "The number of nodes", at_least=2)
         self.pairs = None if pairs is None else _checked_pairs(pairs, self.n)
-        super().__init__(pair_count(n) if self.pairs is None else len(self.pairs), output_shape)
+        n_pairs = pair_count(self.n) if self.pairs is None else len(self.pairs)
+        super().__init__(n_pairs, output_shape)
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.n})"

@@ -49,12 +49,14 @@ class ConcavePenalty(Derived):
 
     def prox(self, x: NDArray, step: Entrywise) -> NDArray:
         size, threshold = np.abs(x), step * self.lam1
-        best, least = np.zeros_like(size), size**2 / 2
-        with np.errstate(divide="ignore", invalid="ignore"):
+        # Costs are in units of size^2, a square that may itself underflow or overflow.
+        best, least = np.zeros_like(size), 0.5
+        with np.errstate(all="ignore"):
             for stationary in self._stationary_points(size, threshold):
                 z = np.fmin(np.fmax(stationary, 0), size)
-                cost = threshold * self._profile(z, self.gamma) + (z - size) ** 2 / 2
-                best, least = np.where(cost < least, z, best), np.minimum(cost, least)
+                penalty = (threshold / size) * (self._profile(z, self.gamma) / size)
+                cost = penalty + ((z - size) / size) ** 2 / 2
+                best, least = np.where(cost < least, z, best), np.fmin(cost, least)
         return np.sign(x) * best
 
     def __repr__(self) -> str:

@@ -13,11 +13,12 @@ from splitting._immutable import immutable
 from splitting._operators.base import operand
 
 
+@immutable
 class Neighbours(LinearOperator):
     """W -> the rows W[t] + sign * W[t - 1]."""
 
     def __init__(self, n_windows: int, n_pairs: int, sign: float) -> None:
-        count(n_windows, "n_windows", at_least=2)
+        n_windows, n_pairs = count(n_windows, "n_windows", at_least=2), count(n_pairs, "n_pairs")
         super().__init__((n_windows, n_pairs), (n_windows - 1, n_pairs))
         self._sign = sign
 
@@ -36,7 +37,8 @@ class Neighbours(LinearOperator):
         return 2 * cos(pi / (2 * self.input_shape[0]))
 
     def _squared(self) -> LinearOperator:
-        return Neighbours(*self.input_shape, sign=1.0)
+        n_windows, n_pairs = self.input_shape
+        return Neighbours(n_windows, n_pairs, sign=1.0)
 
 
 @immutable

@@ -116,6 +116,9 @@ class Function:
     def __sub__(self, other: Function | float) -> Function:
         return self + -other
 
+    def __rsub__(self, other: float) -> Function:
+        return -self + other
+
     def __mul__(self, factor: float) -> Function:
         if not isinstance(factor, numbers.Real):
             return NotImplemented

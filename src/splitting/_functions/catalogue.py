@@ -58,7 +58,7 @@ class SquaredNorm(Weighted, Derived):
 
     def conjugate_value(self, y: NDArray) -> float:
         with np.errstate(divide="ignore", invalid="ignore"):
-            return float(np.sum(y**2 / self.weight, where=y != 0)) / 2
+            return float(np.sum(y * (y / self.weight), where=y != 0)) / 2
 
     def _curvature_range(self) -> tuple[Entrywise, Entrywise]:
         return self.weight, self.weight
@@ -196,6 +196,12 @@ class Box(Function):
     def conjugate_value(self, y: NDArray) -> float:
         bound = np.where(y > 0, self.upper, np.where(y < 0, self.lower, 0.0))
         return inner(bound, y)
+
+    def shift(self, center: ArrayLike) -> Function:
+        # Moving the bounds is exact, where subtracting a large center from x is not.
+        center = parameter(center, "center")
+        common_shape(lower=self.lower, upper=self.upper, center=center)
+        return Box(self.lower + center, self.upper + center)
 
     def __repr__(self) -> str:
         return f"Box({brief(self.lower)}, {brief(self.upper)})"

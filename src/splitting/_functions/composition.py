@@ -17,18 +17,21 @@ from splitting._operators import Diagonal, Identity, LinearOperator
 class Composition(Derived):
     """x -> f(A(x)). It has no prox; `condat_vu` uses the prox of f instead."""
 
+    function: Function
+    operator: LinearOperator
+
     def __init__(self, function: Function, operator: LinearOperator) -> None:
         if function.input_shape is not None:
             operator = operator._reshaped(operator.input_shape, function.input_shape)
         if isinstance(function, Composition):
-            function, operator = function.function, function.operator @ operator
+            operator = function.operator @ operator
+            function = function.function
         if function.input_shape not in (None, tuple(operator.output_shape)):
             raise ValueError(
                 f"{function!r} takes shape {function.input_shape}, "
                 f"but {operator!r} returns shape {operator.output_shape}."
             )
-        self.function: Function = function
-        self.operator: LinearOperator = operator
+        self.function, self.operator = function, operator
         self.input_shape = tuple(operator.input_shape)
 
     def __call__(self, x: NDArray) -> float:

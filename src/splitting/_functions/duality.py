@@ -25,6 +25,8 @@ class Conjugate(Wrapper):
         if not function.has_prox:
             raise function._missing("prox(x, step), which its conjugate needs")
         super().__init__(function)
+        # A norm's conjugate is a ball. Only strong convexity makes sure that it is finite.
+        self._constrains = function.convexity == 0
 
     def __call__(self, x: NDArray) -> float:
         return self.function.conjugate_value(x)

@@ -58,8 +58,11 @@ class GroupNorm(Function):
         return f"GroupNorm({self.weight:g}, axis={self.axis})"
 
     def _norms(self, x: NDArray) -> NDArray:
-        norms = np.sqrt(np.vecdot(x, x, axis=self.axis, keepdims=True))
-        if norms.size and not (norms.max() > np.finfo(norms.dtype).tiny ** 0.25):
-            # Squares may have underflowed.
-            return np.hypot.reduce(x, self.axis, keepdims=True, initial=0)
-        return norms
+        groups = np.moveaxis(x, self.axis, -1)
+        with np.errstate(over="ignore"):
+            norms = np.asarray(np.sqrt(np.vecdot(groups, groups)))
+        # Where squares may have left the range of floats, take the slower way without them.
+        unsafe = (norms < np.finfo(norms.dtype).tiny ** 0.25) | (norms == inf)
+        if (extreme := groups[unsafe]).any():
+            norms[unsafe] = np.hypot.reduce(extreme, -1, initial=0)
+        return np.expand_dims(norms, self.axis)

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from splitting._arrays import Entrywise, count
+from splitting._arrays import Entrywise, Shape, count
 from splitting._functions.base import Function
 from splitting._functions.derived import Derived
 from splitting._immutable import immutable
@@ -30,9 +30,7 @@ class SeparableSum(Derived):
         self._length = len(self.functions) if self._ends is None else int(self._ends[-1])
         self.separable = all(f.separable for f in self.functions)
         self._constrains = any(f._constrains for f in self.functions)
-        known = next((f.input_shape for f in self.functions if f.input_shape), None)
-        if known is not None:
-            self.input_shape = (self._length, *(known if sizes is None else known[1:]))
+        self.input_shape = self._joint_shape(sizes)
 
     def __call__(self, x: NDArray) -> float:
         return float(sum(f(part) for f, part, _ in self._split(x)))
@@ -41,10 +39,10 @@ class SeparableSum(Derived):
         return self._join(f.gradient(part) for f, part, _ in self._split(x))
 
     def prox(self, x: NDArray, step: Entrywise) -> NDArray:
-        return self._join(f.prox(*part) for f, *part in self._split(x, step))  # type: ignore[arg-type]
+        return self._join(f.prox(part, t) for f, part, t in self._split(x, step))
 
     def prox_conjugate(self, y: NDArray, step: Entrywise) -> NDArray:
-        return self._join(f.prox_conjugate(*part) for f, *part in self._split(y, step))  # type: ignore[arg-type]
+        return self._join(f.prox_conjugate(part, t) for f, part, t in self._split(y, step))
 
     def conjugate_value(self, y: NDArray) -> float:
         return float(sum(f.conjugate_value(part) for f, part, _ in self._split(y)))
@@ -59,6 +57,21 @@ class SeparableSum(Derived):
 
     def __repr__(self) -> str:
         return f"SeparableSum({list(self.functions)})"
+
+    def _joint_shape(self, sizes: Sequence[int] | None) -> Shape | None:
+        slices = set()
+        for k, f in enumerate(self.functions):
+            if not f.input_shape:
+                continue
+            if sizes is not None and f.input_shape[0] != sizes[k]:
+                raise ValueError(f"{f!r} takes shape {f.input_shape}, but its size is {sizes[k]}.")
+            slices.add(f.input_shape if sizes is None else f.input_shape[1:])
+        if len(slices) > 1:
+            raise ValueError(
+                f"The slices of x have one shape, but {self!r} needs {sorted(slices)}. "
+                "For parts of different lengths, give sizes."
+            )
+        return (self._length, *slices.pop()) if slices else None
 
     def _split(
         self, x: NDArray, step: Entrywise = 1.0

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from splitting._arrays import Entrywise
 from splitting._errors import MissingMethodError
 from splitting._functions.base import Function
-from splitting._functions.catalogue import Box, SquaredNorm
+from splitting._functions.catalogue import Box, Linear
 from splitting._functions.derived import Derived
 from splitting._functions.second_order import Derivatives
 from splitting._immutable import immutable
@@ -63,8 +63,9 @@ class Sum(Derived):
         if len(others) <= 1 and not np.any(curvature):
             origin = np.zeros_like(y)
             constant = sum(term(origin) for term in self.terms if term not in others)
-            core = others[0] if others else SquaredNorm(0.0)
-            return core.conjugate_value(y - slope) - constant
+            if not others:
+                return Linear(slope).conjugate_value(y) - constant
+            return others[0].conjugate_value(y - slope) - constant
         raise self._missing("conjugate_value(y)")
 
     @property

@@ -68,8 +68,14 @@ class LinearOperator:
     def __add__(self, other: Any) -> LinearOperator:
         return OperatorSum(self, _operator(other))
 
+    def __radd__(self, other: Any) -> LinearOperator:
+        return OperatorSum(_operator(other), self)
+
     def __sub__(self, other: Any) -> LinearOperator:
         return self + -_operator(other)
+
+    def __rsub__(self, other: Any) -> LinearOperator:
+        return _operator(other) - self
 
     def __mul__(self, factor: float) -> LinearOperator:
         if not isinstance(factor, numbers.Real):
@@ -78,13 +84,22 @@ class LinearOperator:
 
     __rmul__ = __mul__
 
+    def __truediv__(self, divisor: float) -> LinearOperator:
+        return self * (1 / divisor)
+
     def __neg__(self) -> LinearOperator:
         return -1.0 * self
 
     @cached_property
     def _estimated_norm(self) -> float:
         side = self if prod(self.input_shape) <= prod(self.output_shape) else self.T
-        return sqrt(eigenvalue_bounds(lambda x: side.adjoint(side(x)), side.input_shape)[1])
+        # Lanczos takes fourth powers of the norm, which must stay in range.
+        probe = np.random.default_rng(0).standard_normal(side.input_shape)
+        unit = float(np.abs(side(probe)).max(initial=0)) or 1.0
+        _, bound = eigenvalue_bounds(
+            lambda x: side.adjoint(side(x) / unit) / unit, side.input_shape
+        )
+        return unit * sqrt(bound)
 
     def _squared(self) -> LinearOperator | None:
         """The operator whose entries are the squares of ours, if that is cheap to apply."""
@@ -129,6 +144,10 @@ class Adjoint(LinearOperator):
     def _squared(self) -> LinearOperator | None:
         squared = self.operator._squared()
         return squared and squared.T
+
+    def _reshaped(self, input_shape: Shape, output_shape: Shape) -> LinearOperator:
+        reshaped = self.operator._reshaped(output_shape, input_shape)
+        return self if reshaped is self.operator else reshaped.T
 
 
 @immutable

@@ -29,7 +29,8 @@ class Identity(LinearOperator):
     def __call__(self, x: NDArray) -> NDArray:
         return operand(self, x, self.input_shape).copy()
 
-    adjoint = __call__
+    def adjoint(self, y: NDArray) -> NDArray:
+        return self(y)
 
     def norm(self) -> float:
         return 1.0
@@ -51,10 +52,11 @@ class Diagonal(LinearOperator):
     def __call__(self, x: NDArray) -> NDArray:
         return self.entries * operand(self, x, self.input_shape)
 
-    adjoint = __call__
+    def adjoint(self, y: NDArray) -> NDArray:
+        return self(y)
 
     def norm(self) -> float:
-        return float(np.abs(self.entries).max())
+        return float(np.abs(self.entries).max(initial=0))
 
     def _squared(self) -> LinearOperator:
         return Diagonal(np.square(self.entries, dtype=float))
@@ -88,9 +90,13 @@ class Matrix(LinearOperator):
         if min(self.matrix.shape) > EXACT_NORM_SIZE:
             return super().norm()
         tall = self.matrix if self.input_shape <= self.output_shape else self._transpose
-        tall = tall.astype(float)
+        unit = float(abs(tall).max()) if tall.size else 0.0
+        if not unit:
+            return 0.0
+        tall = tall.astype(float) / unit  # so that its squares stay in range
         gram = tall.T @ tall
-        return sqrt(np.linalg.eigvalsh(gram.toarray() if sparse.issparse(gram) else gram)[-1])
+        dense = gram.toarray() if sparse.issparse(gram) else gram
+        return unit * sqrt(np.linalg.eigvalsh(dense)[-1])
 
     def __repr__(self) -> str:
         return f"Matrix({brief(self.matrix)})"

@@ -36,6 +36,7 @@ class Stack(LinearOperator):
         super().__init__(inputs.pop(), (len(outputs), *outputs[0]) if alike else ends[-1])
 
     def __call__(self, x: NDArray) -> NDArray:
+        x = operand(self, x, self.input_shape)
         return np.concatenate([part(x) for part in self.operators], None).reshape(self.output_shape)
 
     def adjoint(self, y: NDArray) -> NDArray:

@@ -52,12 +52,12 @@ def check_function(
     """
     __tracebackhide__ = True
     shape = _shape_to_test(f, shape)
-    subject = Subject(f, shape, number(rtol, "rtol", above=0))
+    subject = Subject(f, shape, domain, number(rtol, "rtol", above=0))
     if not (f.has_gradient or f.has_prox or isinstance(f, Derived)):
         raise AssertionError(f"{f!r} has neither gradient(x) nor prox(x, step). Define one.")
 
     def check(case: tuple[NDArray, NDArray, Entrywise, Entrywise]) -> None:
-        x, y = (np.asarray(domain(z.copy()), float) if domain else z for z in case[:2])
+        x, y = map(subject.admitted, case[:2])
         if f.has_prox:
             _check_prox(subject, x, y, case[2])
         if f.has_prox and f._array_steps:

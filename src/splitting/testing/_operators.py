@@ -9,7 +9,7 @@ import numpy as np
 from hypothesis import strategies as st
 from numpy.typing import NDArray
 
-from splitting._arrays import as_shape, count, inner, length, number
+from splitting._arrays import count, inner, length, number
 from splitting._operators import LinearOperator, as_operator
 from splitting.testing._calls import Watched
 from splitting.testing._directions import extreme_directions
@@ -36,8 +36,9 @@ def check_operator(A: Any, *, rtol: float = 1e-5, examples: int = 15, seed: int 
     """
     __tracebackhide__ = True
     A = as_operator(A)
-    if not (hasattr(A, "input_shape") and hasattr(A, "output_shape")):
-        raise AssertionError(f"{A!r} has no shapes. Set its input_shape and output_shape.")
+    for name in ("input_shape", "output_shape"):
+        if not isinstance(getattr(A, name, None), tuple):
+            raise AssertionError(f"{A!r} needs a tuple as its {name}.")
     laws = _Laws(A, number(rtol, "rtol", above=0))
     fixed = (case[:2] for case in sweep(*laws.shapes))
     drawn = st.tuples(points(laws.shapes[0]), points(laws.shapes[1]))
@@ -51,7 +52,7 @@ def check_operator(A: Any, *, rtol: float = 1e-5, examples: int = 15, seed: int 
 class _Laws:
     def __init__(self, operator: LinearOperator, rtol: float) -> None:
         self.operator, self.rtol = operator, rtol
-        self.shapes = as_shape(operator.input_shape), as_shape(operator.output_shape)
+        self.shapes = operator.input_shape, operator.output_shape
         self.forward = Watched(operator, "A", self.shapes[1]).finite
         self.adjoint = Watched(operator.adjoint, "A.adjoint", self.shapes[0]).finite
         self.generic = np.random.default_rng(0).standard_normal(self.shapes[0])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import cache
 from math import inf
 
 import numpy as np
@@ -88,13 +89,20 @@ def _contradiction(at: ProxPoint, value: float, z: NDArray) -> Violation | None:
 
 def check_jump(at: ProxPoint) -> None:
     """A nonconvex prox may jump on the way from 0 to x, and must do so at the right place."""
-    near, far = ProxPoint(at.f, 0 * at.x, at.step), at
+
+    @cache
+    def along(share: float) -> ProxPoint:
+        return ProxPoint(at.f, share * at.x, at.step)
+
+    def bend(span: tuple[float, float]) -> float:
+        return length(along(span[0]).p + along(span[1]).p - 2 * along(sum(span) / 2).p)
+
+    near, far = 0.0, 1.0
     for _ in range(BISECTIONS):
-        middle = ProxPoint(at.f, (near.x + far.x) / 2, at.step)
-        nearer = length(middle.p - near.p) > length(far.p - middle.p)
-        near, far = (near, middle) if nearer else (middle, far)
-    check_minimality(near, far)
-    check_minimality(far, near)
+        middle = (near + far) / 2
+        near, far = max((near, middle), (middle, far), key=bend)
+    check_minimality(along(near), along(far))
+    check_minimality(along(far), along(near))
 
 
 def check_firmness(at: ProxPoint, other: ProxPoint) -> None:
@@ -112,7 +120,11 @@ def check_firmness(at: ProxPoint, other: ProxPoint) -> None:
 def check_prox_curvature(at: ProxPoint, other: ProxPoint) -> None:
     """The slopes that the prox reveals must fit the claimed constants, as a gradient's do."""
     f, h = at.f, PROBE * size(at.x, at.p)
-    worst = extreme_directions(lambda d: f.prox(at.x + h * d, at.step) - at.p, other.x - at.x)
-    for to in (other, *(ProxPoint(f, at.x + h * direction, at.step) for direction in worst)):
+
+    def probe(direction: NDArray) -> NDArray:
+        return at.x + h * f.admitted_direction(direction)
+
+    worst = extreme_directions(lambda d: f.prox(probe(d), at.step) - at.p, other.x - at.x)
+    for to in (other, *(ProxPoint(f, probe(direction), at.step) for direction in worst)):
         blurs = at.blur + to.blur, at.slope_blur + to.slope_blur
         check_slopes(f, (at.p, at.slope), (to.p, to.slope), *blurs)

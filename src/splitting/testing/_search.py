@@ -4,17 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from random import Random
 from typing import Any, TypeVar
 
 import hypothesis
 import numpy as np
-from hypothesis.errors import NoSuchExample
+from hypothesis.errors import Flaky, NoSuchExample
 from hypothesis.strategies import SearchStrategy
 
 Case = TypeVar("Case")
 # Once a fault is known to exist, a longer search for a case that shrinks is worth its time.
 EXAMPLES_AFTER_FAILURE = 300
+PHASES = [hypothesis.Phase.generate, hypothesis.Phase.shrink]
 
 
 class Violation(AssertionError):
@@ -43,41 +45,44 @@ def search(
     """Run `check` on the fixed and the drawn cases, and raise for the simplest that fails."""
     __tracebackhide__ = True
 
-    def violation(case: Case) -> Violation | None:
+    violations: list[Violation] = []
+
+    def fails(case: Case) -> bool:
         try:
             # Blocks are probed outside their domains on purpose.
             with np.errstate(all="ignore"):
                 check(case)
-        except Violation as found:
-            return found
-        return None
+        except Violation as violation:
+            violations.append(violation)
+            return True
+        return False
 
-    found = next(filter(None, map(violation, fixed)), None)
+    if any(map(fails, fixed)):
+        examples = max(examples, EXAMPLES_AFTER_FAILURE)
     settings = hypothesis.settings(
-        max_examples=max(examples, EXAMPLES_AFTER_FAILURE) if found else examples,
-        phases=[hypothesis.Phase.generate, hypothesis.Phase.shrink],
+        max_examples=examples,
+        phases=PHASES,
         verbosity=hypothesis.Verbosity.quiet,
         derandomize=False,
         database=None,
         deadline=None,
     )
 
-    def shrunk() -> Violation | None:
-        try:
-            case = hypothesis.find(
-                drawn, lambda case: bool(violation(case)), settings=settings, random=Random(seed)
-            )
-        except NoSuchExample:
-            return None
-        return violation(case)
+    def draw_and_shrink() -> None:
+        # A block that keeps state may fail only once on a case, which Hypothesis calls flaky.
+        with suppress(NoSuchExample, Flaky):
+            hypothesis.find(drawn, fails, settings=settings, random=Random(seed))
 
-    if found := _outside_any_test(shrunk) or found:
-        raise found.of(block) from found.__cause__
+    _run_outside_any_test(draw_and_shrink)
+    if violations:
+        simplest = violations[-1]  # Hypothesis ends by running the shrunk case again
+        raise simplest.of(block) from simplest.__cause__
 
 
-def _outside_any_test(action: Callable[[], Violation | None]) -> Violation | None:
+def _run_outside_any_test(action: Callable[[], None]) -> None:
     """Hypothesis refuses to run inside one of its own tests, which it tracks for each thread."""
-    if not hypothesis.currently_in_test_context():
-        return action()
-    with ThreadPoolExecutor(1) as thread:
-        return thread.submit(action).result()
+    if hypothesis.currently_in_test_context():
+        with ThreadPoolExecutor(1) as thread:
+            thread.submit(action).result()
+    else:
+        action()

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
 from math import inf, isfinite
 
@@ -21,8 +21,14 @@ VALUE_NOISE = 1e-12
 class Subject:
     """What the laws of a function share."""
 
-    def __init__(self, function: Function, shape: Shape, rtol: float) -> None:
-        self.function, self.shape, self.rtol = function, shape, rtol
+    def __init__(
+        self,
+        function: Function,
+        shape: Shape,
+        domain: Callable[[NDArray], NDArray] | None,
+        rtol: float,
+    ) -> None:
+        self.function, self.shape, self._domain, self.rtol = function, shape, domain, rtol
         self.convexity = function.convexity
         self.lipschitz = inf if function.lipschitz is None else function.lipschitz
         self.gradient = Watched(function.gradient, "gradient", shape)
@@ -37,6 +43,14 @@ class Subject:
         value = float(self._value(x))
         self.domain_was_found |= isfinite(value)
         return value if isfinite(value) else inf
+
+    def admitted(self, x: NDArray) -> NDArray:
+        """x after the caller's `domain`."""
+        return np.asarray(self._domain(x.copy()), float) if self._domain else x
+
+    def admitted_direction(self, d: NDArray) -> NDArray:
+        """A search would otherwise blow round-off up into, say, an asymmetric direction."""
+        return self.admitted(d) - self.admitted(0 * d) if self._domain else d
 
     def inside(self, x: NDArray) -> NDArray | None:
         """A point of the domain that is made from x, if one can be found."""

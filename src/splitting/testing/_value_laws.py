@@ -63,11 +63,14 @@ def check_gradient(f: Subject, x: NDArray, y: NDArray) -> None:
 def check_curvature(f: Subject, x: NDArray, y: NDArray) -> None:
     gradient, h = f.gradient.finite(x), PROBE * size(x)
 
+    def probe(direction: NDArray) -> NDArray:
+        return x + h * f.admitted_direction(direction)
+
     def change(direction: NDArray) -> NDArray:
-        z = x + h * direction
+        z = probe(direction)
         return f.gradient(z) - gradient if f(z) < inf else nan * z
 
-    for z in (y, *(x + h * direction for direction in extreme_directions(change, y - x))):
+    for z in (y, *map(probe, extreme_directions(change, y - x))):
         if f(z) < inf:
             other = f.gradient.finite(z)
             noise = f.rtol * (length(gradient) + length(other)) + f.value_noise

@@ -1,0 +1,157 @@
+"""Every block of both packages obeys the laws that it claims."""
+
+import importlib
+import pkgutil
+from math import inf
+
+import numpy as np
+import pytest
+from hypothesis import settings
+from scipy import sparse
+from scipy.sparse.linalg import aslinearoperator
+
+import graphlearn
+import splitting
+from graphlearn._blocks import (
+    DegreeOperator,
+    LaplacianOperator,
+    LogPenalty,
+    MCPenalty,
+    NonnegL1Linear,
+    SCADPenalty,
+    ShiftedNegLogDet,
+    TimeDifference,
+)
+from splitting import (
+    Batched,
+    Box,
+    Diagonal,
+    Function,
+    GroupNorm,
+    Identity,
+    L1Norm,
+    LeastSquares,
+    Linear,
+    LinearOperator,
+    NegLog,
+    Restriction,
+    SeparableSum,
+    Spectral,
+    SquaredNorm,
+    Stack,
+    as_operator,
+)
+from splitting._operators import Congruence
+from splitting.testing import check_function, check_operator
+
+rng = np.random.default_rng(0)
+MATRIX = rng.standard_normal((4, 3))
+WEIGHTS, CENTER = np.array([0.01, 1.0, 50.0]), np.array([-2.0, 0.3, 7.0])
+A = as_operator(MATRIX)
+
+# Each block, with the shape to test it on where it takes any.
+FUNCTIONS = [
+    (SquaredNorm(WEIGHTS), None),
+    (SquaredNorm([0.0, 2.0]), None),
+    (L1Norm(WEIGHTS), None),
+    (NegLog(WEIGHTS), None),
+    (Linear(CENTER), None),
+    (0 * L1Norm() + 3, 3),
+    (0 * L1Norm(), 3),
+    (Box([-1, 0, -inf, 2], [1, inf, 0.5, 2]), None),
+    (LeastSquares(MATRIX, np.arange(4)), None),
+    (GroupNorm(0.7, axis=0), (2, 3)),
+    (50 * L1Norm(), (2, 2)),
+    (-2 * SquaredNorm(WEIGHTS), None),
+    (NegLog().shift(CENTER), None),
+    (Box(0, inf).shift(CENTER).tilt(WEIGHTS), None),
+    (L1Norm().add_quadratic(WEIGHTS, CENTER), None),
+    (GroupNorm().add_quadratic(WEIGHTS), None),
+    (L1Norm(0.5).shift(CENTER) + Box(-1, 2), None),
+    (L1Norm() @ A, None),
+    (SquaredNorm(2) @ Diagonal(CENTER), None),
+    (L1Norm(WEIGHTS).conjugate(), None),
+    (NegLog(2).conjugate(), 3),
+    (SquaredNorm(WEIGHTS).shift(CENTER).conjugate(), None),
+    (L1Norm(WEIGHTS).envelope(0.3), None),
+    (Box(0, 1).envelope(2), 3),
+    (MCPenalty(1, 2).envelope(0.5), 3),
+    (SeparableSum([L1Norm(), Box(0, 1), NegLog()]), (3, 2)),
+    (SeparableSum([SquaredNorm(3), GroupNorm().envelope(1)], sizes=[1, 3]), 4),
+    (Spectral(Box(0, inf)), (3, 3)),
+    (Spectral(L1Norm(0.5)), (2, 3, 3)),
+    (Spectral(SquaredNorm()), (3, 3)),
+    (ShiftedNegLogDet(4), (4, 4)),
+    (ShiftedNegLogDet(3, scale=5, weight=[0.5, 2]), None),
+    (ShiftedNegLogDet(4) @ LaplacianOperator(4), None),
+    (NonnegL1Linear(WEIGHTS, CENTER), None),
+    (MCPenalty(WEIGHTS, [0.4, inf, 3]), None),
+    (SCADPenalty(WEIGHTS, [0.4, inf, 3]), None),
+    (LogPenalty(WEIGHTS, [0.4, inf, 3]), None),
+    (MCPenalty(0.5, 2) + SquaredNorm(0.25), 3),
+    (MCPenalty(WEIGHTS, 0.4).smooth_part + 2 * SquaredNorm(), None),
+    (SCADPenalty(2, 1).smooth_part, 3),
+    (LogPenalty(2, 0.1).smooth_part, 3),
+]
+
+OPERATORS = [
+    Identity((2, 3)),
+    Diagonal(MATRIX),
+    A,
+    as_operator(sparse.csr_array(np.triu(MATRIX))),
+    as_operator(aslinearoperator(MATRIX)),
+    Restriction((2, 3), [4, 0, 4, -1]),
+    Restriction(3, []),
+    Congruence(rng.standard_normal((2, 3, 3))),
+    A.T,
+    -2.5 * A,
+    A + MATRIX[::-1],
+    A @ Diagonal(CENTER),
+    Stack([A, Identity(3)]),
+    Stack([Identity(3), Diagonal(CENTER)]),
+    Batched(A, 2, axis=-1),
+    Batched(LaplacianOperator(3), 2, axis=1),
+    Batched(DegreeOperator(4, [0, 2, 5]), 2),
+    LaplacianOperator(2),
+    LaplacianOperator(12),
+    LaplacianOperator(5, [0, 3, 4, 9]),
+    DegreeOperator(2),
+    DegreeOperator(6),
+    TimeDifference(5, 3),
+    TimeDifference(5, 3)._squared(),
+]
+
+# The thorough profile searches at random and for longer.
+EFFORT = (
+    {"examples": 5}
+    if settings().derandomize
+    else {"examples": settings().max_examples, "seed": None}
+)
+
+
+@pytest.mark.parametrize(("f", "shape"), FUNCTIONS, ids=[repr(f) for f, _ in FUNCTIONS])
+def test_function(f, shape):
+    check_function(f, shape, **EFFORT)
+
+
+@pytest.mark.parametrize("operator", OPERATORS, ids=repr)
+def test_operator(operator):
+    check_operator(operator, **EFFORT)
+
+
+def shipped_classes():
+    for package in (splitting, graphlearn):
+        for found in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
+            # The adapters have a sweep of their own.
+            if not found.name.startswith("splitting._interop") and "__main__" not in found.name:
+                for member in vars(importlib.import_module(found.name)).values():
+                    if isinstance(member, type) and member.__module__ == found.name:
+                        yield member
+
+
+def test_no_block_is_left_out():
+    blocks = {cls for cls in shipped_classes() if issubclass(cls, Function | LinearOperator)}
+    tested = [f for f, _ in FUNCTIONS] + OPERATORS
+    covered = {cls for block in tested for cls in type(block).__mro__}
+    assert {Function, LaplacianOperator} <= blocks
+    assert not blocks - covered, "Add an instance of each to FUNCTIONS or OPERATORS."
