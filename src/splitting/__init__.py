@@ -16,6 +16,7 @@ from splitting._functions import (
     Spectral,
     SquaredNorm,
 )
+from splitting._interop import from_pyproximal, to_pylops, to_pyproximal
 from splitting._operators import (
     Batched,
     Diagonal,
@@ -54,5 +55,8 @@ __all__ = [
     "State",
     "as_operator",
     "condat_vu",
+    "from_pyproximal",
     "iterate",
+    "to_pylops",
+    "to_pyproximal",
 ]

@@ -1,0 +1,61 @@
+"""Our blocks in the form that pyproximal's and pylops' solvers expect."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pylops
+import pyproximal
+from numpy.typing import NDArray
+
+from splitting._arrays import Entrywise, Shape
+from splitting._functions import Function
+from splitting._interop.reshaping import FLAT, Reshaped
+from splitting._operators import LinearOperator
+
+
+class ExportedFunction(pyproximal.ProxOperator):
+    """Without a gradient, `grad` raises, where pyproximal's would return an envelope's."""
+
+    def __init__(self, function: Function, shape: Shape | None) -> None:
+        super().__init__(None, function.has_gradient)
+        self.function = Reshaped(function, shape or FLAT)
+
+    def __call__(self, x: NDArray) -> float:
+        return float(self.function(x))
+
+    def grad(self, x: NDArray) -> NDArray:
+        return self.function.gradient(x)
+
+    def prox(self, x: NDArray, tau: Any, **ignored: Any) -> NDArray:
+        return self.function.prox(x, self._step(tau))
+
+    def proxdual(self, x: NDArray, tau: Any, **ignored: Any) -> NDArray:
+        return self.function.prox_conjugate(x, self._step(tau))
+
+    def _step(self, tau: Any) -> Entrywise:
+        if not np.all(np.greater(tau, 0)):
+            raise ValueError(f"tau must be positive, but is {np.min(tau):g}.")
+        # pyproximal's solvers hand over float32 steps, whose reciprocals would lose digits.
+        if np.size(tau) == 1:
+            return float(np.asarray(tau).item())
+        if not self.function._array_steps:
+            raise ValueError(f"tau must be one number, because {self.function!r} is not separable.")
+        return np.asarray(tau, float)
+
+
+class ExportedOperator(pylops.LinearOperator):
+    def __init__(self, operator: LinearOperator) -> None:
+        self.operator = operator
+        super().__init__(
+            dtype=np.dtype(float),
+            dims=tuple(operator.input_shape),
+            dimsd=tuple(operator.output_shape),
+        )
+
+    def _matvec(self, x: NDArray) -> NDArray:
+        return np.ravel(self.operator(x.reshape(self.operator.input_shape)))
+
+    def _rmatvec(self, x: NDArray) -> NDArray:
+        return np.ravel(self.operator.adjoint(x.reshape(self.operator.output_shape)))
