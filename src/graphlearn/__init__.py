@@ -1,6 +1,92 @@
-"""Sparse graphs learned from data."""
+"""Sparse graphs learned from data.
 
-from graphlearn._blocks import *
-from graphlearn._results import *
-from graphlearn._files import save, load
+`select_graph` needs no tuning, `learn_graph` solves a given model, and `learn_graph_sequence`
+follows a graph through time.
+"""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from graphlearn._blocks import (
+    DegreeOperator,
+    LaplacianOperator,
+    LogPenalty,
+    MCPenalty,
+    NonnegL1Linear,
+    SCADPenalty,
+    ShiftedNegLogDet,
+    TimeDifference,
+)
+from graphlearn._models.graphical_lasso import graphical_lasso
 from graphlearn._models.learn import learn_graph
+from graphlearn._models.path import learn_graph_path
+from graphlearn._models.smooth import learn_smooth_graph
+from graphlearn._models.spectral import learn_spectral_graph
+from graphlearn._results import Change, Edge, EdgeConfidence, Graph, GraphSequence, SelectionPath
+from graphlearn._selection.confidence import edge_confidence
+from graphlearn._selection.select import select_graph
+from graphlearn._selection.sequence import learn_graph_sequence
+from graphlearn._signals import impute, smooth
+from splitting import ConvergenceWarning
+
+if TYPE_CHECKING:
+    from graphlearn._estimators import AutoGraphLearner, GraphLearner, TimeVaryingGraphLearner
+    from graphlearn._files import load, save
+
+__version__ = "0.1.0"
+
+# These load scikit-learn or file libraries, so they wait until they are asked for.
+_LAZY = {
+    "AutoGraphLearner": "_estimators",
+    "GraphLearner": "_estimators",
+    "TimeVaryingGraphLearner": "_estimators",
+    "load": "_files",
+    "save": "_files",
+}
+
+__all__ = [
+    "AutoGraphLearner",
+    "Change",
+    "ConvergenceWarning",
+    "DegreeOperator",
+    "Edge",
+    "EdgeConfidence",
+    "Graph",
+    "GraphLearner",
+    "GraphSequence",
+    "LaplacianOperator",
+    "LogPenalty",
+    "MCPenalty",
+    "NonnegL1Linear",
+    "SCADPenalty",
+    "SelectionPath",
+    "ShiftedNegLogDet",
+    "TimeDifference",
+    "TimeVaryingGraphLearner",
+    "edge_confidence",
+    "graphical_lasso",
+    "impute",
+    "learn_graph",
+    "learn_graph_path",
+    "learn_graph_sequence",
+    "learn_smooth_graph",
+    "learn_spectral_graph",
+    "load",
+    "save",
+    "select_graph",
+    "smooth",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name in ("plot", "synthetic"):
+        return importlib.import_module(f"{__name__}.{name}")
+    if name in _LAZY:
+        return getattr(importlib.import_module(f"{__name__}.{_LAZY[name]}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "plot", "synthetic", "__version__"]

@@ -45,7 +45,7 @@ class Family:
         data, priors, pairs = self.data, self.priors, self.pairs
         if priors.allowed is not None:
             require_connected(priors.allowed, data)
-        self._require_bounded(data, regulariser, extra)
+        self.require_bounded(data, regulariser, extra)
         others = [*priors.terms, *extra]
         if pairs is not None:
             others = [term @ Restriction(pair_count(data.n), pairs).T for term in others]
@@ -79,7 +79,7 @@ class Family:
         """What the family's own objective adds to the likelihood's."""
         return 0.0
 
-    def _require_bounded(
+    def require_bounded(
         self, data: Covariance, regulariser: Regulariser, extra: list[Function]
     ) -> None:
         if data.pair_variances.min() <= 0 and not extra:
@@ -100,7 +100,7 @@ class GroundedFamily(Family):
         n, pairs, priors = self.data.n, self.pairs, self.priors
         scaled = self.data.whole_matrix(self.name) / np.outer(self._scales, self._scales)
         data = checked_covariance(scaled, self.data.nodes)
-        self._require_bounded(data, regulariser, extra)
+        self.require_bounded(data, regulariser, extra)
         units = self._units
 
         def joined(loops: Entrywise, edges: Entrywise) -> NDArray:

@@ -55,6 +55,13 @@ class Windows:
         costs = np.average(self.model.costs, axis=0, weights=self.model.importance)
         return replace(self.model, costs=costs, importance=1.0)
 
+    @cached_property
+    def units(self) -> NDArray:
+        """For each pair, about its resistance if it is an edge, and more than that if not."""
+        regulariser = self.model.regulariser
+        slopes = self.pooled.costs + regulariser.linear_lam1 + np.sqrt(regulariser.lam2)
+        return np.atleast_2d(slopes).mean(axis=0)
+
     def _solve_apart(self, effort: Effort) -> Solution:
         fits = []
         regulariser = self.model.regulariser
@@ -83,12 +90,7 @@ class Windows:
     def _tidied(self, state: State, tol: float) -> Iterator[Answer]:
         """The iterate with exact zeros and ties, which a coupling in the dual only approaches."""
         changes = state._update.images()[1]
-        # On an edge, the resistance is near the cost; off it, it is smaller.
-        units = (
-            self.pooled.costs
-            + self.pooled.regulariser.linear_lam1
-            + np.sqrt(self.pooled.regulariser.lam2)
-        )
+        units = self.units
         for level in DUST_LEVELS:
             tied = np.abs(changes) * units <= level * tol
             if self.coupling != "l1":

@@ -1,0 +1,60 @@
+"""The graphical lasso: a sparse precision matrix with entries of either sign."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from graphlearn._models.arguments import DEFAULT_GAMMA, Regulariser, Ridge
+from graphlearn._models.covariance import checked_covariance
+from graphlearn._models.families import GroundedFamily
+from graphlearn._models.learn import graph_of, penalty_settings, solve
+from graphlearn._models.priors import Priors
+from graphlearn._models.solving import Effort
+from graphlearn._moments import standardized
+from graphlearn._results import Graph
+
+SINGULAR = 1e-12
+
+
+def graphical_lasso(
+    covariance: ArrayLike,
+    *,
+    lam1: ArrayLike = 0.0,
+    gamma: ArrayLike = DEFAULT_GAMMA,
+    lam2: Ridge = 0.0,
+    penalty: str = "l1",
+    mask: ArrayLike | None = None,
+    nodes: Sequence[object] | None = None,
+    solver: str = "auto",
+    tol: float = 1e-6,
+    max_iter: int | None = None,
+    progress: bool | None = None,
+) -> Graph:
+    """Learn a sparse precision matrix P, by minimising
+
+        -logdet(P) + <covariance, P> + the sum over i != j of penalty(P_ij) + lam2/2 P_ij^2
+
+    Both triangles count, so `lam1` is scikit-learn's `alpha`. The result's `laplacian` is P, and
+    its `weights` are -P_ij, so they may be negative. The arguments are those of `learn_graph`.
+    """
+    effort = Effort(solver, tol, max_iter, progress)
+    data = checked_covariance(covariance, nodes)
+    regulariser = Regulariser.checked(data.n, penalty, lam1, gamma, lam2)
+    kind = GroundedFamily("glasso", data, Priors.checked(data, mask))
+    unpenalised = not np.any(regulariser.lam1) and not np.any(regulariser.lam2) and mask is None
+    if (
+        unpenalised
+        and np.linalg.eigvalsh(standardized(data.whole_matrix("glasso"))[0])[0] < SINGULAR
+    ):
+        raise ValueError("covariance is singular, so the graphical lasso needs lam1 > 0.")
+    doubled = replace(regulariser, lam1=2 * regulariser.lam1, lam2=2 * regulariser.lam2)
+    settings = {
+        "model": "glasso",
+        **penalty_settings(penalty, regulariser),
+        "mask": kind.priors.allowed,
+    }
+    return graph_of(kind, solve(kind, kind.likelihood(doubled, []), effort), effort, settings)

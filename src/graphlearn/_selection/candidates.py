@@ -1,0 +1,103 @@
+"""One candidate graph for each strength of penalty.
+
+A weight's standard error is about s / R, where s = sqrt(2 / samples) and R is the pair's
+effective resistance. An MC penalty of slope z s R, bending at a little over z s / R, removes
+the edges under about z standard errors, whatever the units and the size of the graph. What it
+leaves is then fitted again without it.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from math import sqrt
+
+import numpy as np
+from numpy.typing import NDArray
+
+from graphlearn._blocks import LaplacianOperator, MCPenalty
+from graphlearn._models.arguments import Regulariser
+from graphlearn._models.likelihood import Likelihood
+from graphlearn._models.solving import Effort, Solution, solve_by_newton
+from graphlearn._pairs import pair_count
+
+# The bend, as a multiple of z s / R. It stops at MAX_BEND / R, half the weight of a bridge,
+# past which the penalty would act like l1, and l1 makes a Laplacian denser.
+BEND, MAX_BEND = 1.3, 0.5
+# Close pairs are likelier edges, so the threshold follows the square root of a pair's
+# resistance over the typical edge's, up to this ratio either way.
+CLOSENESS = 2.0
+# Pairs considered, as a multiple of the unpenalised graph's edges.
+POOL = 3
+# The residual for candidates, as a share of s: far below what noise can resolve.
+ACCURACY = 0.02
+# An edge of a tree has weight 1 / h, whose squared error is least when h is taken larger by
+# about this many parts in the number of samples.
+SHRINKAGE = 4.0
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A refitted graph: its pairs, their weights, and twice its mean negative log-likelihood."""
+
+    strength: float
+    pairs: NDArray
+    weights: NDArray
+    misfit: float
+
+    def misfit_on(self, pair_variances: NDArray, own_variances: NDArray) -> float:
+        """The misfit on other data."""
+        return self.misfit + float((pair_variances - own_variances)[self.pairs] @ self.weights)
+
+
+class Candidates:
+    """Each candidate starts from the unpenalised graph, so none depends on the others."""
+
+    def __init__(self, model: Likelihood, n_samples: float) -> None:
+        self.n, self.n_samples = model.operator.n, n_samples
+        self._noise = sqrt(2 / n_samples)
+        self._effort = Effort(tol=ACCURACY * min(self._noise, 0.1))
+        dense, expansion = solve_by_newton(model, self._effort, model.first_guess(), staged=False)
+        n_edges = np.count_nonzero(dense.x)
+        slack = np.where(dense.x > 0, 0, model.costs / expansion.scale)
+        rank = min(POOL * n_edges, len(slack)) - 1
+        pool = np.flatnonzero(slack <= np.partition(slack, rank)[rank])
+        self._pairs = pool if model.operator.pairs is None else model.operator.pairs[pool]
+        self._pool = Likelihood(LaplacianOperator(self.n, self._pairs), model.costs[pool])
+        self._dense = self._pool.logdet._expansion(dense.x[pool])
+
+    @property
+    def signal(self) -> float:
+        """The mean square of the unpenalised weights, in standard errors."""
+        sizes = self._dense.x * self._dense.scale / self._noise
+        return float(np.mean(sizes[sizes > 0] ** 2))
+
+    def at(self, strength: float) -> Candidate:
+        x = self._dense.x
+        if strength > 0:
+            model = replace(self._pool, regulariser=self._penalty(strength))
+            x = solve_by_newton(model, self._effort, self._dense, staged=False)[0].x
+        kept = np.flatnonzero(x)
+        fit = self._refit(self._pairs[kept], self._pool.costs[kept], x[kept], self._effort)
+        edges = fit.x > 0
+        return Candidate(strength, self._pairs[kept][edges], fit.x[edges], fit.objective)
+
+    def finish(self, candidate: Candidate, effort: Effort) -> Solution:
+        """The candidate solved to tolerance and slightly shrunk, with weights for all pairs."""
+        factor = 1 + SHRINKAGE / self.n_samples
+        costs = factor * self._pool.costs[np.searchsorted(self._pairs, candidate.pairs)]
+        fit = self._refit(candidate.pairs, costs, candidate.weights / factor, effort)
+        weights = np.zeros(pair_count(self.n))
+        weights[candidate.pairs] = fit.x
+        return replace(fit, x=weights)
+
+    def _penalty(self, strength: float) -> Regulariser:
+        resistances = self._dense.scale
+        typical = np.exp(np.log(resistances[self._dense.x > 0]).mean())
+        closeness = np.clip(resistances / typical, 1 / CLOSENESS, CLOSENESS)
+        threshold = strength * self._noise * np.sqrt(closeness)
+        bend = np.minimum(BEND * threshold, MAX_BEND)
+        return Regulariser(MCPenalty, threshold * resistances, bend / resistances)
+
+    def _refit(self, pairs: NDArray, costs: NDArray, start: NDArray, effort: Effort) -> Solution:
+        model = Likelihood(LaplacianOperator(self.n, pairs), costs)
+        return solve_by_newton(model, effort, start, staged=False)[0]

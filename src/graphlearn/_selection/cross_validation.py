@@ -1,0 +1,54 @@
+"""Held-out likelihood of the candidates, over folds of consecutive rows."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from graphlearn._blocks import LaplacianOperator
+from graphlearn._models.arguments import Regulariser
+from graphlearn._models.families import Family
+from graphlearn._moments import accumulate
+from graphlearn._selection.candidates import Candidates
+from graphlearn._selection.parallel import run_all
+from graphlearn._selection.samples import Samples
+from splitting._arrays import count
+
+
+def held_out_scores(
+    strengths: Sequence[float],
+    kind: Family,
+    samples: Samples,
+    n_folds: int,
+    n_jobs: int | None,
+    progress: bool | None,
+) -> list[float]:
+    """For each strength, minus twice the log-likelihood of each fold under the others' graph."""
+    present = np.flatnonzero(samples.weights)
+    if count(n_folds, "n_folds", at_least=2) > len(present):
+        raise ValueError(
+            f"There are more folds ({n_folds}) than rows ({len(present)}). Lower n_folds."
+        )
+    folds = [slice(rows[0], rows[-1] + 1) for rows in np.array_split(present, n_folds)]
+    task = partial(_fold_scores, strengths, kind, samples)
+    return np.sum(run_all(task, folds, n_jobs, progress, "fold"), axis=0).tolist()
+
+
+def _fold_scores(
+    strengths: Sequence[float], kind: Family, samples: Samples, fold: slice
+) -> list[float]:
+    in_training = np.ones(len(samples.rows))
+    in_training[fold] = 0
+    training = samples.covariance_of_part(in_training, kind.data)
+    seen = accumulate(samples.rows, samples.weights * in_training)
+    unseen = accumulate(samples.rows[fold], samples.weights[fold])
+    offset = unseen.mean - samples.center * seen.mean
+    held_out = LaplacianOperator(training.n).adjoint(unseen.covariance() + np.outer(offset, offset))
+    candidates = Candidates(
+        replace(kind, data=training).likelihood(Regulariser(), []), seen.n_samples
+    )
+    misfits = (candidates.at(z).misfit_on(held_out, training.pair_variances) for z in strengths)
+    return [unseen.n_samples * misfit for misfit in misfits]

@@ -1,0 +1,198 @@
+"""`select_graph`: a graph with nothing to tune."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Sequence
+from functools import cache, partial
+from math import log
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse import csr_array
+
+from graphlearn._models.arguments import Regulariser, choice, require_distinct
+from graphlearn._models.covariance import Covariance, checked_covariance
+from graphlearn._models.families import Family
+from graphlearn._models.learn import recorded
+from graphlearn._models.priors import Priors
+from graphlearn._models.solving import Effort
+from graphlearn._pairs import pair_count
+from graphlearn._results import Graph, SelectionPath
+from graphlearn._selection import search
+from graphlearn._selection.candidates import Candidate, Candidates
+from graphlearn._selection.cross_validation import held_out_scores
+from graphlearn._selection.samples import Samples
+from graphlearn._threads import one_thread_pool
+from splitting._arrays import count, number, parameter
+from graphlearn._selection.counter import Counter
+
+# What each information criterion charges for an edge, on the scale of twice the log-likelihood.
+EDGE_PRICES: dict[str, Callable[[Candidates], float]] = {
+    "adaptive": lambda candidates: max(2 * log(candidates.signal), 0.25),
+    "bic": lambda candidates: log(candidates.n_samples),
+    "ebic": lambda candidates: log(candidates.n_samples) + 2 * log(candidates.n),
+}
+CRITERIA = (*EDGE_PRICES, "cv")
+
+
+def select_graph(
+    covariance: ArrayLike | None = None,
+    *,
+    n_samples: float | None = None,
+    criterion: str = "adaptive",
+    n_edges: int | None = None,
+    strengths: ArrayLike | None = None,
+    samples: ArrayLike | None = None,
+    n_folds: int = 5,
+    mask: ArrayLike | None = None,
+    nodes: Sequence[object] | None = None,
+    tol: float = 1e-6,
+    max_iter: int | None = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> Graph:
+    """Learn a graph with the penalty chosen from the data.
+
+    The edges do not depend on the data's units or on the order of the nodes. The result's
+    `selection` holds the candidates and their scores. Arguments not listed are `learn_graph`'s.
+
+    Args:
+        covariance: An n x n matrix. It may be left out if `samples` is given.
+        n_samples: The number of independent samples behind `covariance`.
+        criterion: "adaptive" (BIC with the price of an edge set by how clearly the data show
+            their edges), "bic", "ebic" (extended BIC, sparser) or "cv" (needs `samples`).
+        n_edges: Ask for about this many edges instead of using a criterion.
+        strengths: The penalties to compare, in standard errors. By default they are searched.
+        samples: The data, one sample in each row.
+        n_folds: For "cv", the number of folds. Each holds consecutive rows, as time series need.
+        n_jobs: For "cv", the number of joblib workers.
+
+    Warns:
+        UserWarning: The best of the given `strengths` is at their end, or `n_edges` is out of reach.
+    """
+    effort = Effort("auto", tol, max_iter)
+    choice(criterion, "criterion", CRITERIA)
+    if n_edges is not None and (criterion != "adaptive" or strengths is not None):
+        raise ValueError(
+            "n_edges takes the place of criterion and strengths. Give only one of them."
+        )
+    rows = (
+        samples
+        if samples is None or isinstance(samples, Samples)
+        else Samples.checked(samples, None, nodes)
+    )
+    data, n_samples = _checked_data(covariance, n_samples, rows, nodes)
+    kind = Family("cgl", data, Priors.checked(data, mask))
+    require_distinct(data, kind.priors.limits_weight, remedy="")
+    grid = None if strengths is None else _checked_strengths(strengths)
+
+    with one_thread_pool(data.n, "scipy"), Counter(progress, "candidate") as counter:
+        candidates = Candidates(kind.likelihood(Regulariser(), []), n_samples)
+        candidate = cache(counter.counting(candidates.at))
+        if n_edges is not None:
+            criterion, wanted = "n_edges", _checked_edge_count(n_edges, data.n)
+            scores = search.nearest_count(lambda z: len(candidate(z).pairs), wanted)
+        elif criterion == "cv":
+            if rows is None:
+                raise ValueError("Cross-validation needs the rows of data. Pass them as samples.")
+            folds = partial(
+                held_out_scores,
+                kind=kind,
+                samples=rows,
+                n_folds=n_folds,
+                n_jobs=n_jobs,
+                progress=progress,
+            )
+            scores = search.least_score(folds, grid)
+        else:
+            price = EDGE_PRICES[criterion](candidates)
+            scores = search.least_score(
+                lambda zs: [_information(candidate(z), n_samples, price) for z in zs], grid
+            )
+        strength = search.best(scores)
+        path = _path(criterion, [candidate(z) for z in sorted(scores)], scores, data.n)
+        solution = candidates.finish(candidate(strength), effort)
+
+    _report_limits(path, n_edges, searched=grid is None)
+    settings = {
+        "model": "cgl",
+        "criterion": criterion,
+        "strength": strength,
+        "n_samples": n_samples,
+        "n_edges": n_edges,
+        "mask": kind.priors.allowed,
+    }
+    return Graph(
+        solution.x,
+        data.nodes,
+        selection=path,
+        settings=recorded(settings, effort),
+        **solution.diagnostics(tol),
+    )
+
+
+def _information(candidate: Candidate, n_samples: float, price: float) -> float:
+    return n_samples * candidate.misfit + price * len(candidate.pairs)
+
+
+def _checked_data(
+    covariance: ArrayLike | None,
+    n_samples: float | None,
+    rows: Samples | None,
+    nodes: Sequence[object] | None,
+) -> tuple[Covariance, float]:
+    if covariance is not None:
+        data = checked_covariance(covariance, nodes)
+    elif rows is not None:
+        data = rows.covariance()
+    else:
+        raise ValueError("select_graph needs a covariance and n_samples, or samples.")
+    if rows is not None and rows.rows.shape[1] != data.n:
+        raise ValueError(f"samples has {rows.rows.shape[1]} columns, but covariance has {data.n}.")
+    if n_samples is None and rows is None:
+        raise ValueError("n_samples is missing. Give the number of samples behind the covariance.")
+    return data, number(
+        rows.n_samples if n_samples is None and rows else n_samples, "n_samples", above=0
+    )
+
+
+def _checked_strengths(strengths: ArrayLike) -> list[float]:
+    values = np.unique(parameter(strengths, "strengths", at_least=0))
+    if not values.size:
+        raise ValueError("strengths is empty. Give at least one.")
+    return values.tolist()
+
+
+def _checked_edge_count(n_edges: int, n: int) -> int:
+    if count(n_edges, "n_edges") < n - 1:
+        raise ValueError(f"n_edges must be at least {n - 1}: fewer cannot connect {n} nodes.")
+    return n_edges
+
+
+def _path(
+    criterion: str, tried: list[Candidate], scores: dict[float, float], n: int
+) -> SelectionPath:
+    strengths = sorted(scores)
+    sizes = np.array([len(candidate.pairs) for candidate in tried])
+    entries = (np.concatenate([getattr(c, part) for c in tried]) for part in ("weights", "pairs"))
+    weights = csr_array((*entries, np.r_[0, sizes.cumsum()]), (len(tried), pair_count(n)))
+    values = np.array([scores[z] for z in strengths])
+    chosen = strengths.index(search.best(scores))
+    return SelectionPath(criterion, np.array(strengths), values, sizes, weights, chosen)
+
+
+def _report_limits(path: SelectionPath, n_edges: int | None, searched: bool) -> None:
+    found = path.n_edges[path.chosen]
+    if n_edges is not None and abs(found - n_edges) > max(0.1 * n_edges, 2):
+        warnings.warn(
+            f"The nearest graph to n_edges={n_edges} has {found} edges. "
+            f"Without any penalty the data give {path.n_edges[0]}.",
+            stacklevel=3,
+        )
+    if not searched and len(path.strengths) > 1 and path.at_end and path.strengths[path.chosen]:
+        warnings.warn(
+            f"The best of the given strengths, {path.strengths[path.chosen]:g}, is at their end. "
+            "Widen them, or leave them out.",
+            stacklevel=3,
+        )
