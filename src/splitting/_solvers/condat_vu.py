@@ -12,7 +12,7 @@ from operator import attrgetter
 import numpy as np
 from numpy.typing import ArrayLike
 
-from splitting._arrays import Entrywise, count, number
+from splitting._arrays import Entrywise, count, length, number
 from splitting._errors import ConvergenceWarning
 from splitting._functions import Function
 from splitting._solvers.divergence import DivergenceWatch
@@ -23,7 +23,7 @@ from splitting._solvers.progress import Progress
 from splitting._solvers.result import Record, Result, Status
 from splitting._solvers.scheme import NotFiniteError, Point, Steps, Update
 from splitting._solvers.start import first_duals, first_primal, try_blocks
-from splitting._solvers.state import Origin, State
+from splitting._solvers.state import State
 from splitting._solvers.tuning import Tuner
 
 # The residual costs as much as an iteration, so it is checked only this often.
@@ -165,15 +165,15 @@ def start(
 
 
 def _states(problem: Problem, point: Point, updates: Iterator[Update]) -> Iterator[State]:
-    origin = Origin(point.x, np.zeros_like(point.x))
+    early_x = point.x
     for n_iter, update in enumerate(updates, 1):
         if n_iter <= EARLY_ITERATIONS:
-            origin = origin.widened(update)
-        yield State(n_iter, problem, update, origin)
+            early_x = max(early_x, update.after.x, key=length)
+        yield State(n_iter, problem, update, early_x)
 
 
 def drive(run: Run, stopping: Stopping, history: bool, progress: bool | None) -> tuple[Result, str]:
-    """Run to the first reason to stop, and return it too. Warning about it is left to the caller."""
+    """Run to the first reason to stop, and return that too. Any warning is left to the caller."""
     began, watch = time.perf_counter(), DivergenceWatch(run.problem)
     records: list[Record] = []
     state, residual = None, inf
@@ -199,7 +199,7 @@ def drive(run: Run, stopping: Stopping, history: bool, progress: bool | None) ->
             stop, residual = ("nan", str(error)), nan
 
     n_iter = state.n_iter if state else 0
-    status, reason = stop
+    status, reason = stop  # type: ignore[misc]  # mypy forgets the loop's condition
     message = outcome(n_iter, residual, stopping.tol, reason)
     if not run.problem.convex:
         message += f" The objective is {NO_GUARANTEE}."

@@ -30,8 +30,8 @@ class DivergenceWatch:
         self._early = self._early or size
         if size > RUNAWAY[state.x.itemsize] * self._early:
             return (
-                "the iterates grow without bound. The objective may have no minimum, "
-                "its constraints may be infeasible, or a Lipschitz constant or norm may be too small"
+                "the iterates grow without bound. The objective may have no minimum, its "
+                "constraints may be infeasible, or a Lipschitz constant or norm may be too small"
             )
         if self._last is None or state.n_iter >= max(2 * self._last.n_iter, 50):
             last, self._last = self._last, state

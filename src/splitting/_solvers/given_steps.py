@@ -43,6 +43,7 @@ def given_scheme(
         sigmas = tuple(share / (majorant(A, 1.0, 1.0) or 1.0) for _, A in terms)
     steps = Steps(tau, sigmas, 1.0 if rho is None else rho)
     if check:
+        _check_concavity(problem, steps)
         _check(problem, steps, beta, x.shape)
     return Scheme(problem._smooth, problem._proximal, terms, [None] * len(terms), steps)
 
@@ -78,6 +79,23 @@ def _lipschitz(problem: Problem) -> float:
             )
     blocks = [f if A is None else f @ A for f, A in problem._smooth]
     return (Sum(blocks).lipschitz or 0.0) if blocks else 0.0
+
+
+def _check_concavity(problem: Problem, steps: Steps) -> None:
+    """A weakly convex term's prox is well defined only for steps that outweigh its modulus."""
+    prox_steps = [(problem._proximal, "tau", steps.tau)]
+    prox_steps += [
+        (term.function, "1/sigma", 1 / sigma)
+        for term, sigma in zip(problem._composed, steps.sigma, strict=True)
+    ]
+    for function, name, step in prox_steps:
+        if function is None or function.convexity >= 0 or function.convexity == -inf:
+            continue
+        if np.max(-function._curvature_range()[0] * step) >= 1:
+            raise ValueError(
+                f"{function!r} is weakly convex, so its prox needs {name} < "
+                f"{-1 / function.convexity:.6g}, but {name} = {np.max(step):.6g}. {OVERRULE}"
+            )
 
 
 def _check(problem: Problem, steps: Steps, beta: float, shape: Shape) -> None:

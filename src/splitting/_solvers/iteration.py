@@ -38,7 +38,7 @@ def _in_cycles(tuner: Tuner, point: Point) -> Iterator[Update]:
         restart = None
         if n_iter >= due:
             restart = tuner.revise(update, previous, anchor)
-            anchor, due = restart or update.after, _next_revision(n_iter)
+            anchor, due = restart or update.after, _next_revision(tuner, n_iter)
         if restart is None:
             end = update.relaxed()
             update = safeguard.better(tuner, end, extrapolator.propose(point, end))
@@ -61,7 +61,7 @@ def _with_momentum(tuner: Tuner, point: Point) -> Iterator[Update]:
         yield update
         if n_iter >= due:
             tuner.revise(update, previous, point)
-            due = _next_revision(n_iter)
+            due = _next_revision(tuner, n_iter)
         x = update.after.x
         move = x - previous
         if inner((point.x - x) / update.scheme.steps.tau, move) > 0:
@@ -71,5 +71,5 @@ def _with_momentum(tuner: Tuner, point: Point) -> Iterator[Update]:
         point, previous = Point(ahead if tuner.admits(ahead) else x, ()), x
 
 
-def _next_revision(n_iter: int) -> float:
-    return n_iter + max(CYCLE, REVISION_GAP * n_iter)
+def _next_revision(tuner: Tuner, n_iter: int) -> float:
+    return n_iter + max(CYCLE, 0 if tuner.far_off else REVISION_GAP * n_iter)

@@ -32,7 +32,7 @@ def column_squares(operator: LinearOperator | None, rows: Entrywise) -> Entrywis
         uneven = squares.max() > EVEN_SPREAD * squares.min()
     else:
         probes = np.random.default_rng(0).standard_normal((N_PROBES, *operator.output_shape))
-        squares = sum(operator.adjoint(rows**0.5 * probe) ** 2 for probe in probes) / N_PROBES
+        squares = np.mean([operator.adjoint(rows**0.5 * probe) ** 2 for probe in probes], axis=0)
         reached = squares[squares > 0]
         uneven = reached.size and reached.max() > PROBED_SPREAD * np.quantile(reached, 0.1)
     return positive(squares) if uneven else 1.0

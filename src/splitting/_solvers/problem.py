@@ -78,7 +78,7 @@ class Problem:
         if self.shape is None:
             lines.append(f"{'steps':<16}chosen once x0 gives the shape of x")
         else:
-            steps = Tuner(self, np.zeros(self.shape)).scheme.steps
+            steps = Tuner(self._for_shape(self.shape), np.zeros(self.shape)).scheme.steps
             steps = steps._replace(sigma=steps.sigma[: len(self._composed)])
             lines.append(f"{'steps':<16}{steps} (automatic, at the start)")
         lines.append(f"The objective is {'convex' if self.convex else NO_GUARANTEE}.")
