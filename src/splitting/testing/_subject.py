@@ -54,7 +54,7 @@ class Subject:
 
     def inside(self, x: NDArray) -> NDArray | None:
         """A point of the domain that is made from x, if one can be found."""
-        return next((guess for guess in self._guesses(x) if self(guess) < inf), None)
+        return next(filter(self._usable, self._guesses(x)), None)
 
     def blur(self, *arrays: NDArray) -> float:
         """How far round-off may move a point that is computed from these."""
@@ -67,8 +67,19 @@ class Subject:
     @cached_property
     def value_noise(self) -> float:
         """The error of a small value that is a difference of ordinary ones."""
-        x = self.inside(np.random.default_rng(0).standard_normal(self.shape))
-        return VALUE_NOISE * (1.0 if x is None else abs(self(x)))
+        return VALUE_NOISE * (1.0 if self._typical is None else abs(self(self._typical)))
+
+    @cached_property
+    def _typical(self) -> NDArray | None:
+        """A point of the domain that has nothing special about it."""
+        x = self.admitted(np.random.default_rng(0).standard_normal(self.shape))
+        return next((guess for guess in self._guesses(x) if self(guess) < inf), None)
+
+    def _usable(self, x: NDArray) -> bool:
+        # A barrier has no gradient at a point that only round-off has let in.
+        typical = self._typical if self.function.has_gradient else None
+        outwards = [] if typical is None else [x - typical]
+        return all(self(z) < inf for z in nudged(x, outwards, self.blur(x)))
 
     def _guesses(self, x: NDArray) -> Iterator[NDArray]:
         yield x

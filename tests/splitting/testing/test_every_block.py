@@ -22,6 +22,7 @@ from graphlearn._blocks import (
     ShiftedNegLogDet,
     TimeDifference,
 )
+from graphlearn._blocks.rank_deficient import RankDeficientNegLog
 from splitting import (
     Batched,
     Box,
@@ -92,6 +93,8 @@ FUNCTIONS = [
     (MCPenalty(WEIGHTS, 0.4).smooth_part + 2 * SquaredNorm(), None),
     (SCADPenalty(2, 1).smooth_part, 3),
     (LogPenalty(2, 0.1).smooth_part, 3),
+    (RankDeficientNegLog(2, 0.1, 20), 5),
+    (Spectral(RankDeficientNegLog(1, 0.1, 20)), (3, 3)),
 ]
 
 OPERATORS = [
@@ -154,4 +157,5 @@ def test_no_block_is_left_out():
     tested = [f for f, _ in FUNCTIONS] + OPERATORS
     covered = {cls for block in tested for cls in type(block).__mro__}
     assert {Function, LaplacianOperator} <= blocks
-    assert not blocks - covered, "Add an instance of each to FUNCTIONS or OPERATORS."
+    left_out = sorted(cls.__name__ for cls in blocks - covered)
+    assert not left_out, f"Add an instance of each to FUNCTIONS or OPERATORS: {left_out}"

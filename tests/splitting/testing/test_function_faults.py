@@ -206,6 +206,15 @@ def test_correct_block_passes(name):
     check_function(CORRECT[name], **{"examples": 3} if settings().derandomize else thorough)
 
 
+def test_a_barrier_is_not_tried_where_only_round_off_lets_it_be_finite():
+    f = block(
+        lambda x: -np.log(x[0] + 1e-30 * abs(x[1])),
+        2,
+        gradient=lambda x: np.array([-1 / x[0], 0]),
+    )
+    check_function(f, examples=50)
+
+
 @pytest.mark.usefixtures("no_shrinking")
 @pytest.mark.parametrize("name", FAULTS)
 def test_fault_is_caught(name):
