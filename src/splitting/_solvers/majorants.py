@@ -6,11 +6,14 @@ Bounding each summand by a diagonal turns that into arithmetic on arrays.
 
 from __future__ import annotations
 
+from math import prod
+
 import numpy as np
 from numpy.typing import NDArray
 
 from splitting._arrays import Entrywise
 from splitting._operators import LinearOperator
+from splitting._operators.catalogue import EXACT_NORM_SIZE
 from splitting._operators.norms import eigenvalue_bounds, lanczos
 
 # Rows or columns whose squared norms differ by less than this get one step between them.
@@ -18,7 +21,7 @@ EVEN_SPREAD = 4.0
 # Probing is noisy, so it must show a much wider spread to be believed.
 PROBED_SPREAD = 200.0
 N_PROBES = 8
-# A rough bound takes a few Lanczos steps and a margin. It serves between restarts only.
+# A rough bound takes a few Lanczos steps and a margin. It never serves for good.
 ROUGH_STEPS, ROUGH_MARGIN = 6, 1.12
 
 
@@ -44,7 +47,7 @@ def majorant(
     """The least multiple of the diagonal `columns` that bounds A* rows A."""
     if operator is None:
         return columns * float(np.max(rows / columns))
-    if np.ndim(rows) == np.ndim(columns) == 0:
+    if np.ndim(rows) == np.ndim(columns) == 0 and not (rough and is_large(operator)):
         return rows * operator.norm() ** 2
     scale = columns**-0.5
 
@@ -55,6 +58,12 @@ def majorant(
         start = np.random.default_rng(0).random(operator.input_shape) * scale / np.max(scale)
         return columns * (ROUGH_MARGIN * lanczos(gram, start, ROUGH_STEPS))
     return columns * eigenvalue_bounds(gram, operator.input_shape)[1]
+
+
+def is_large(operator: LinearOperator | None) -> bool:
+    """Whether a safe bound on the operator's norm may cost as much as dozens of iterations."""
+    shapes = (operator.input_shape, operator.output_shape) if operator else [()]
+    return min(map(prod, shapes)) > EXACT_NORM_SIZE
 
 
 def positive(diagonal: Entrywise) -> Entrywise:

@@ -11,6 +11,7 @@ its stiffness: how much it changes when x is nudged, per relative change of x.
 
 from __future__ import annotations
 
+from contextlib import suppress
 from functools import cached_property
 from math import inf
 
@@ -18,6 +19,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from splitting._arrays import Entrywise, length
+from splitting._errors import MissingMethodError
 from splitting._functions import Function
 from splitting._solvers.problem import Problem
 from splitting._solvers.scheme import NotFiniteError, Point, Update
@@ -99,7 +101,9 @@ class Residuals:
             return subgradient
         step = self._tau * min(CLEAR_MOVE * self._reach / size if size else inf, 1 / self._eps)
         argument = self._x - step * push
-        return (argument - G.prox(argument, step)) / step
+        with suppress(np.linalg.LinAlgError):
+            return (argument - G.prox(argument, step)) / step
+        return subgradient
 
     def _stiffness(self, forces: list[NDArray]) -> list[float]:
         """For F and each H, the force's change per relative change of x, or of its summands."""
@@ -124,9 +128,12 @@ class Residuals:
         G = self._scheme.proximal
         if G is None:
             return 0.0
-        step = float(np.finfo(self._x.dtype).max) ** 0.5 if G.convexity >= 0 else self._tau
-        with np.errstate(all="ignore"):
-            return length(G.prox(self._x, step) - self._x)
+        step = float(np.finfo(self._x.dtype).max) ** 0.4 if G.convexity >= 0 else self._tau
+        with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError, MissingMethodError):
+            lowest = G.prox(self._x, step)
+            # A prox that solves a linear system may return noise at such a step, or fail.
+            return length(lowest - self._x) if G(lowest) < G(self._x) else 0.0
+        return length(G.prox(self._x, self._tau) - self._x)
 
     @cached_property
     def _has_reached_zero(self) -> bool:

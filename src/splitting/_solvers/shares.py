@@ -23,6 +23,8 @@ REST_DAMPING = 1e3
 WHITENED_BALANCE = 0.55
 # Moves shorter than this many times eps of x are round-off.
 STALL = 4
+# x has settled once its moves are this much shorter than its longest.
+SETTLED = 1e-6
 
 
 @dataclass
@@ -32,6 +34,7 @@ class Share:
     Attributes:
         entrywise: Whether the primal step may differ between entries.
         transform: If the term is a whitened form of the problem's own, what leads back to that.
+        blind: Whether the first balance was a guess, with no curvature to give it a scale.
     """
 
     term: Term
@@ -41,6 +44,8 @@ class Share:
     diagonal: Entrywise = 1.0
     balance: float = 1.0
     transform: LinearOperator | None = None
+    blind: bool = False
+    longest_move: float = 0.0
 
     def measure(self, metric: Entrywise = 1.0, *, rough: bool = False) -> None:
         """Even out the term's rows, as `metric` weighs the entries of x, and then its columns."""
@@ -48,7 +53,11 @@ class Share:
         if function._array_steps:
             self.rows = 1 / column_squares(operator and operator.T, 1 / metric)
         self.columns = column_squares(operator, self.rows) if self.entrywise else 1.0
-        bound = majorant(operator, self.rows, self.columns, rough=rough)
+        self.bound(rough=rough)
+
+    def bound(self, *, rough: bool = False) -> None:
+        """Set the diagonal for the present rows and columns."""
+        bound = majorant(self.term.operator, self.rows, self.columns, rough=rough)
         self.diagonal = bound if np.all(np.isfinite(bound)) and np.any(bound) else 1.0
 
     def follow(self, metric: Entrywise, *, rough: bool) -> None:
@@ -62,11 +71,16 @@ class Share:
         modulus = self.term.function.convexity
         self.balance = max(balance, -2 * modulus / np.min(self.rows) if modulus > -inf else 0)
 
-    def imbalance(self, primal_move: NDArray, dual_move: NDArray, x: NDArray) -> float:
-        """How many times longer the dual's move is than that of x, in the steps' metric."""
-        primal = length(primal_move, self.diagonal)
+    def imbalance(self, x: NDArray, move: NDArray, y: NDArray, dual_move: NDArray) -> float:
+        """How many times longer the move of y is than that of x, in the steps' metric."""
+        self.longest_move = max(self.longest_move, length(move))
+        if not y.any() and length(move) < SETTLED * self.longest_move:
+            # An idle term asks for an ever longer tau, which would now only magnify round-off.
+            return 1.0
+        primal = length(move, self.diagonal)
         dual = length(dual_move, 1 / self.rows) / self.balance
-        if max(primal, dual) < STALL * np.finfo(x.dtype).eps * length(x, self.diagonal):
+        round_off = STALL * np.finfo(x.dtype).eps * length(x, self.diagonal)
+        if self.blind and max(primal, dual) < round_off:
             # Only round-off moves. A force may be getting lost in it, so tau should grow.
             return 0.0
         return dual / primal if primal else inf if dual else 1.0

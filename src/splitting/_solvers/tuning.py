@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from splitting._arrays import Entrywise, length
 from splitting._solvers.curvature import Curvature, in_domain
-from splitting._solvers.majorants import positive
+from splitting._solvers.majorants import is_large, positive
 from splitting._solvers.problem import Problem
 from splitting._solvers.scheme import Point, Scheme, Steps, Update
 from splitting._solvers.shares import Share, representable, whitened_share
@@ -24,9 +24,12 @@ from splitting._solvers.terms import Term
 
 MAX_REVISIONS = 100
 MAX_RELAXATION = 1.9
-LEAST_SQUARES_BALANCE = 0.2
+LEAST_SQUARES_BALANCE = 0.4
 # A revision that changes a step by this factor or more is followed by another one soon.
 DRASTIC_CHANGE = 5.0
+# An easy least-squares problem is solved in less time than a safe norm takes. So the norm is a
+# rough one until the steps have been reviewed this many times.
+ROUGH_REVIEWS = 6
 
 
 class Tuner:
@@ -39,12 +42,15 @@ class Tuner:
 
     def __init__(self, problem: Problem, x: NDArray, rho: float | None = None) -> None:
         self._problem, self._dtype, self._rho = problem, x.dtype, rho
-        self._entrywise = problem._proximal is None or problem._proximal._array_steps
-        self._revisions, self.far_off = 0, False
+        G = problem._proximal
+        self._entrywise = G is None or G._array_steps
+        self._reviews, self._revisions, self.far_off = 0, 0, False
         # A least-squares term converges in about the square root of the iterations when it has
-        # a dual of its own, because its curvature then no longer limits tau.
-        self._dualised = [term for term in problem._smooth if _is_least_squares(term)]
-        self._smooth = [term for term in problem._smooth if not _is_least_squares(term)]
+        # a dual of its own, because its curvature then no longer limits tau. With a nonconvex G
+        # it keeps its gradient step, which is sure to descend.
+        convex = G is None or G.convexity >= 0
+        self._dualised = [term for term in problem._smooth if convex and _is_least_squares(term)]
+        self._smooth = [term for term in problem._smooth if term not in self._dualised]
         whitens = any(term.function._whitens for term in problem._composed)
         self._curvature = Curvature(
             self._smooth, x, entrywise=self._entrywise, two_sided=not whitens
@@ -89,7 +95,7 @@ class Tuner:
             return None
         x, duals = update.after.x, list(update.after.duals)
         factors = [
-            share.rebalance(share.imbalance(x - anchor.x, y - old, x), self._dtype)
+            share.rebalance(share.imbalance(x, x - anchor.x, y, y - old), self._dtype)
             for share, y, old in zip(self._shares, duals, anchor.duals, strict=True)
             if share.transform is None
         ]
@@ -99,7 +105,8 @@ class Tuner:
         change = max((abs(log(factor)) for factor in factors), default=0.0)
         whitened = self._whiten(duals, self.scheme.original_duals(duals), x == previous_x)
         lowered = self._curvature.lowered_by(update)
-        if not (change or whitened or lowered):
+        secured = self._secure_norms()
+        if not (change or whitened or lowered or secured):
             return None
         self._revisions += 1
         self.far_off = change >= log(DRASTIC_CHANGE)
@@ -111,8 +118,9 @@ class Tuner:
         composed = [Share(term, self._entrywise) for term in self._problem._composed]
         dualised = [Share(term, self._entrywise) for term in self._dualised]
         beta = np.mean(self._curvature.bound)
+        self._rough = [share for share in dualised if is_large(share.term.operator)]
         for share in dualised:
-            share.measure()
+            share.measure(rough=is_large(share.term.operator))
             curvature = share.term.function._curvature_range()[1]
             share.set_balance(LEAST_SQUARES_BALANCE * float(np.mean(curvature / share.rows)))
             beta += share.balance * np.mean(share.diagonal)
@@ -121,7 +129,15 @@ class Tuner:
             load = np.mean(share.diagonal)
             free = 1 / sqrt(load * np.mean(share.rows)) / self._free_step
             share.set_balance(float(beta / load if beta else free))
+            share.blind = not beta
         return composed + dualised
+
+    def _secure_norms(self) -> bool:
+        self._reviews += 1
+        due = self._rough if self._reviews == ROUGH_REVIEWS else []
+        for share in due:
+            share.bound()
+        return bool(due)
 
     def _build(self) -> Scheme:
         beta, G = self._curvature.bound, self._problem._proximal

@@ -112,19 +112,25 @@ def test_accepted_class_passes_the_checks(name):
     check_function(f, (N,), domain=onto, examples=3)
 
 
-# The checks above would also pass for a consistent but different function.
-OTHER_VALUE = {"_AdjointOperator", "_PostcompositionOperator", "_SumOperator", "VStack"}
-OTHER_VALUE |= {"Nuclear with weights"}
-NO_SAME_PROX = {"Huber", "_PrecompositionOperator"}
+# Where pyproximal itself is off: it counts a True as 1, gives a conjugate the value of its
+# function, misplaces the weights of a wide matrix, and switches Huber's prox at the wrong place.
+WRONG_VALUE = {
+    "_PostcompositionOperator",
+    "_SumOperator",
+    "VStack",
+    "_AdjointOperator",
+    "Nuclear with weights",
+}
+WRONG_PROX = {"Huber", "_PrecompositionOperator"}
 
 
 @pytest.mark.parametrize("name", [*CONVEX, *NONCONVEX])
 def test_accepted_class_stays_the_same_function(name):
     theirs = (CONVEX | NONCONVEX)[name]
     ours, x = from_pyproximal(theirs), 2 * w
-    if name not in OTHER_VALUE and not isinstance(value := theirs(x.copy()), bool):
+    if name not in WRONG_VALUE and not isinstance(value := theirs(x.copy()), bool):
         assert ours(x) == pytest.approx(value, rel=1e-6)
-    if ours.has_prox and name not in NO_SAME_PROX:
+    if ours.has_prox and name not in WRONG_PROX:
         np.testing.assert_allclose(ours.prox(x, 0.4), theirs.prox(x.copy(), 0.4), atol=1e-4)
 
 

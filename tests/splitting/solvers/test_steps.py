@@ -57,6 +57,21 @@ def test_automatic_steps_settle_and_meet_the_convergence_condition(kit):
         assert np.linalg.eigvalsh(room - np.diag(weights) / (2 * min(1, 2 - rho))).min() > 0
 
 
+def test_a_rough_first_norm_is_replaced_by_a_safe_one():
+    # One singular value stands just clear of the rest, where a few Lanczos steps miss it.
+    entries = np.linspace(0.6, 1, 5000)
+    entries[np.argmin(np.random.default_rng(0).random(5000))] = 1.15
+    states = sp.iterate(LeastSquares(sp.Diagonal(entries), 1.0) + L1Norm(0.1))
+    first, settled = (state._update.scheme.steps for state in islice(states, 0, 101, 100))
+    assert first.tau * first.sigma[0] * 1.15**2 > 1 > settled.tau * settled.sigma[0] * 1.15**2
+
+
+def test_least_squares_with_a_nonconvex_g_descends(kit):
+    objective = LeastSquares(kit.A, kit.b) + sp.from_pyproximal(pyproximal.L0Ball(3))
+    values = [record.objective for record in condat_vu(objective, history=True).history]
+    assert np.diff(values).max() < 1e-12
+
+
 def test_backtracking_stays_inside_the_domain():
     class Barrier(sp.Function):
         def __call__(self, x):

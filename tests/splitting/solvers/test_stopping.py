@@ -111,6 +111,20 @@ def test_a_first_step_lost_to_rounding_is_not_taken_for_convergence(kit, unit, d
         assert_allclose(result.x / unit, kit.c, atol=1e-3)
 
 
+def test_a_prox_that_breaks_down_at_very_long_steps_still_converges(kit):
+    wide, b = kit.A[:4, [0, 0, 2, 3, 4, 5, 6, 7]], kit.b[:4]
+
+    class Misfit(sp.Function):
+        def __call__(self, x):
+            return np.sum((wide @ x - b) ** 2) / 2
+
+        def prox(self, x, step):
+            return np.linalg.solve(np.eye(8) + step * wide.T @ wide, x + step * wide.T @ b)
+
+    result = condat_vu(sp.Problem(G=Misfit(), H=Box(-9, 9)), np.zeros(8), max_iter=200)
+    assert_allclose(wide @ result.x, b)
+
+
 def test_a_distant_start_does_not_loosen_the_tolerance(kit, fused):
     assert_allclose(condat_vu(fused, 1e13 * kit.c).x, condat_vu(fused, tol=1e-10).x, atol=1e-5)
 
