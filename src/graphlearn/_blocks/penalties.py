@@ -127,6 +127,9 @@ class SmoothPart(Derived):
     def _curvature_range(self) -> tuple[Entrywise, Entrywise]:
         return -self.penalty._concavity, 0.0
 
+    def _derivatives(self, x: NDArray) -> Derivatives:
+        return Derivatives(self.gradient(x), self.penalty._derivatives(x).curvature)
+
 
 @immutable
 class MCPenalty(ConcavePenalty):

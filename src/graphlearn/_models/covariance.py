@@ -41,6 +41,12 @@ class Covariance:
     def n(self) -> int:
         return len(self.nodes)
 
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray:
+        """So that a checked covariance can go wherever a matrix can."""
+        if self.matrix is None:
+            raise ValueError("Variances over each pair's complete rows make no covariance matrix.")
+        return np.array(self.matrix, dtype=dtype, copy=copy)
+
     def name_pair(self, pair: int) -> str:
         i, j = endpoints(self.n, np.array(pair))
         return f"{self.nodes[i]!r} and {self.nodes[j]!r}"

@@ -52,7 +52,7 @@ def solve_by_splitting(
     duals: Sequence[NDArray] = (),
     finish: Finish = as_it_stands,
 ) -> Solution:
-    """`duals`, like those of the solution, belong to those of the model's `others` that are an H."""
+    """`duals`, like those of the solution, belong to the `others` that are an H."""
     n = model.operator.n
     require_memory(n, ENGINE_MATRICES * np.size(model.importance))
     budget = effort.max_iter or ENGINE_ITERATIONS

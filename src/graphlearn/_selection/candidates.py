@@ -30,9 +30,9 @@ CLOSENESS = 2.0
 POOL = 3
 # The residual for candidates, as a share of s: far below what noise can resolve.
 ACCURACY = 0.02
-# An edge of a tree has weight 1 / h, whose squared error is least when h is taken larger by
-# about this many parts in the number of samples.
-SHRINKAGE = 4.0
+# A tree's edge has weight 1 / h, whose squared error is least with h larger by 4 parts in the
+# number of samples. Edges that were picked for being large need about 3 parts more.
+SHRINKAGE = 7.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +57,7 @@ class Candidates:
         self._noise = sqrt(2 / n_samples)
         self._effort = Effort(tol=ACCURACY * min(self._noise, 0.1))
         dense, expansion = solve_by_newton(model, self._effort, model.first_guess(), staged=False)
-        n_edges = np.count_nonzero(dense.x)
+        n_edges = int(np.count_nonzero(dense.x))
         slack = np.where(dense.x > 0, 0, model.costs / expansion.scale)
         rank = min(POOL * n_edges, len(slack)) - 1
         pool = np.flatnonzero(slack <= np.partition(slack, rank)[rank])

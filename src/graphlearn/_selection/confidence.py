@@ -61,7 +61,7 @@ def edge_confidence(
     rows = Samples.checked(samples, sample_weight, nodes, center=center, standardize=standardize)
     plan = Bootstrap(n_resamples, level, block_length, n_jobs, random_state, progress)
     if learner is None:
-        return plan.apply(select_graph(samples=rows, progress=progress), rows)  # type: ignore[arg-type]
+        return plan.apply(select_graph(samples=rows, progress=progress), rows)
     graph = replace(learner(rows.covariance().matrix), nodes=rows.nodes)
     return plan.apply(graph, rows, partial(_on_matrix, learner))
 
@@ -76,11 +76,11 @@ class Bootstrap:
     def __init__(
         self,
         n_resamples: int,
-        level: float,
-        block_length: int,
-        n_jobs: int | None,
-        random_state: Seed,
-        progress: bool | None,
+        level: float = 0.9,
+        block_length: int = 1,
+        n_jobs: int | None = None,
+        random_state: Seed = None,
+        progress: bool | None = None,
     ) -> None:
         self.n_resamples = count(n_resamples, "n_resamples", at_least=2)
         self.level = number(level, "level", above=0)
@@ -140,11 +140,11 @@ def _resampled(
 ) -> tuple[csr_array, bool]:
     rng = np.random.default_rng(seed)
     counts = block_counts(len(rows.rows), block_length, rng)
-    while not counts @ rows.weights:
+    while not counts @ rows.counts:
         counts = block_counts(len(rows.rows), block_length, rng)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
-        graph = learner(rows.covariance_of_part(counts, whole))
+        graph = learner(rows.repeated(counts).covariance_within(whole))
     return csr_array(graph.weights[None]), graph.converged
 
 

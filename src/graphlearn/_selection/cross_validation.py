@@ -11,7 +11,6 @@ import numpy as np
 from graphlearn._blocks import LaplacianOperator
 from graphlearn._models.arguments import Regulariser
 from graphlearn._models.families import Family
-from graphlearn._moments import accumulate
 from graphlearn._selection.candidates import Candidates
 from graphlearn._selection.parallel import run_all
 from graphlearn._selection.samples import Samples
@@ -27,7 +26,7 @@ def held_out_scores(
     progress: bool | None,
 ) -> list[float]:
     """For each strength, minus twice the log-likelihood of each fold under the others' graph."""
-    present = np.flatnonzero(samples.weights)
+    present = np.flatnonzero(samples.counts)
     if count(n_folds, "n_folds", at_least=2) > len(present):
         raise ValueError(
             f"There are more folds ({n_folds}) than rows ({len(present)}). Lower n_folds."
@@ -42,13 +41,10 @@ def _fold_scores(
 ) -> list[float]:
     in_training = np.ones(len(samples.rows))
     in_training[fold] = 0
-    training = samples.covariance_of_part(in_training, kind.data)
-    seen = accumulate(samples.rows, samples.weights * in_training)
-    unseen = accumulate(samples.rows[fold], samples.weights[fold])
-    offset = unseen.mean - samples.center * seen.mean
-    held_out = LaplacianOperator(training.n).adjoint(unseen.covariance() + np.outer(offset, offset))
-    candidates = Candidates(
-        replace(kind, data=training).likelihood(Regulariser(), []), seen.n_samples
-    )
+    seen, unseen = samples.repeated(in_training), samples.part(fold)
+    training = seen.covariance_within(kind.data)
+    held_out = LaplacianOperator(training.n).adjoint(unseen.second_moments(seen.frame))
+    model = replace(kind, data=training).likelihood(Regulariser(), [])
+    candidates = Candidates(model, seen.n_samples)
     misfits = (candidates.at(z).misfit_on(held_out, training.pair_variances) for z in strengths)
     return [unseen.n_samples * misfit for misfit in misfits]

@@ -4,17 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from graphlearn._models.covariance import Covariance, checked_covariance, checked_names
-from graphlearn._moments import accumulate, standardized
+from graphlearn._moments import Moments, accumulate, standardized
+from graphlearn._pairs import to_matrix
 from splitting._arrays import as_real, parameter
 
 # A pair that part of the data cannot tell apart is given this share of its variance in the whole.
 UNRESOLVED_SHARE = 0.1
+
+
+class Frame(NamedTuple):
+    origin: NDArray
+    scales: NDArray
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +29,7 @@ class Samples:
     """Checked rows, their weights, and how their covariance is taken."""
 
     rows: NDArray
-    weights: NDArray
+    weights: NDArray | None
     nodes: tuple[str, ...]
     center: bool = True
     standardize: bool = False
@@ -37,7 +44,9 @@ class Samples:
         center: bool = True,
         standardize: bool = False,
     ) -> Samples:
-        rows = as_real(samples, "samples")
+        # An array of integers is left as it is: a copy in floats could be large.
+        numeric = isinstance(samples, np.ndarray) and samples.dtype.kind in "iuf"
+        rows = np.asarray(samples) if numeric else as_real(samples, "samples")
         if rows.ndim != 2 or not rows.size:
             raise ValueError(
                 f"samples must have a row for each sample, but has shape {rows.shape}."
@@ -51,27 +60,60 @@ class Samples:
                 f"samples contains NaN or infinity, first in row {row}, column {names[column]!r}. "
                 "Drop or fill those values."
             )
-        weights = np.broadcast_to(1.0, len(rows))
+        weights = None
         if sample_weight is not None:
             weights = np.asarray(parameter(sample_weight, "sample_weight", at_least=0), float)
-        if weights.shape != (len(rows),):
-            raise ValueError(f"sample_weight needs shape ({len(rows)},), not {weights.shape}.")
+            if weights.shape != (len(rows),):
+                raise ValueError(f"sample_weight needs shape ({len(rows)},), not {weights.shape}.")
+            if not weights.any():
+                raise ValueError("Every sample_weight is zero. At least one must be positive.")
         return cls(rows, weights, names, center, standardize)
 
     @property
     def n_samples(self) -> float:
-        return float(self.weights.sum())
+        return len(self.rows) if self.weights is None else float(self.weights.sum())
+
+    @property
+    def counts(self) -> NDArray:
+        """How many samples each row stands for."""
+        return np.ones(len(self.rows)) if self.weights is None else self.weights
+
+    def part(self, rows: NDArray | slice) -> Samples:
+        weights = None if self.weights is None else self.weights[rows]
+        return replace(self, rows=self.rows[rows], weights=weights)
+
+    def repeated(self, times: NDArray) -> Samples:
+        return replace(self, weights=self.counts * times)
+
+    @cached_property
+    def moments(self) -> Moments:
+        return accumulate(self.rows, self.weights)
+
+    @cached_property
+    def frame(self) -> Frame:
+        """The origin and the units in which the covariance is taken."""
+        n = len(self.nodes)
+        scales = (
+            standardized(self.moments.covariance(self.center))[1]
+            if self.standardize
+            else np.ones(n)
+        )
+        return Frame(self.moments.mean if self.center else np.zeros(n), scales)
+
+    def second_moments(self, frame: Frame) -> NDArray:
+        offset = self.moments.mean - frame.origin
+        return (self.moments.covariance() + np.outer(offset, offset)) / np.outer(
+            frame.scales, frame.scales
+        )
 
     def covariance(self) -> Covariance:
-        matrix = accumulate(self.rows, self.weights).covariance(center=self.center)
-        return checked_covariance(
-            standardized(matrix)[0] if self.standardize else matrix, self.nodes
-        )
+        return checked_covariance(self.second_moments(self.frame), self.nodes)
 
-    def covariance_of_part(self, counts: NDArray, whole: Covariance) -> Covariance:
-        """The covariance with each row taken `counts` times."""
-        part = replace(self, weights=self.weights * counts).covariance()
-        floor = UNRESOLVED_SHARE * whole.pair_variances
-        return replace(
-            part, pair_variances=np.where(part.pair_variances > 0, part.pair_variances, floor)
-        )
+    def covariance_within(self, whole: Covariance) -> Covariance:
+        """The covariance of a resample or a fold, in which no two nodes merge by chance."""
+        part = self.covariance()
+        merged = np.where(part.pair_variances > 0, 0, whole.pair_variances)
+        if not merged.any():
+            return part
+        noise = np.diag(UNRESOLVED_SHARE / 2 * to_matrix(merged).max(axis=1))
+        return checked_covariance(self.second_moments(self.frame) + noise, self.nodes)

@@ -21,15 +21,17 @@ from graphlearn._pairs import pair_count
 from graphlearn._results import Graph, SelectionPath
 from graphlearn._selection import search
 from graphlearn._selection.candidates import Candidate, Candidates
+from graphlearn._selection.counter import Counter
 from graphlearn._selection.cross_validation import held_out_scores
 from graphlearn._selection.samples import Samples
 from graphlearn._threads import one_thread_pool
 from splitting._arrays import count, number, parameter
-from graphlearn._selection.counter import Counter
 
 # What each information criterion charges for an edge, on the scale of twice the log-likelihood.
+# BIC assumes that an edge's squared size, in standard errors, is about the number of samples.
+# "adaptive" measures it instead, less the part that is noise. Its constants come from simulation.
 EDGE_PRICES: dict[str, Callable[[Candidates], float]] = {
-    "adaptive": lambda candidates: max(2 * log(candidates.signal), 0.25),
+    "adaptive": lambda candidates: 2 * log(max(candidates.signal - 0.5, 1.15)),
     "bic": lambda candidates: log(candidates.n_samples),
     "ebic": lambda candidates: log(candidates.n_samples) + 2 * log(candidates.n),
 }
@@ -43,7 +45,7 @@ def select_graph(
     criterion: str = "adaptive",
     n_edges: int | None = None,
     strengths: ArrayLike | None = None,
-    samples: ArrayLike | None = None,
+    samples: ArrayLike | Samples | None = None,
     n_folds: int = 5,
     mask: ArrayLike | None = None,
     nodes: Sequence[object] | None = None,
@@ -69,7 +71,7 @@ def select_graph(
         n_jobs: For "cv", the number of joblib workers.
 
     Warns:
-        UserWarning: The best of the given `strengths` is at their end, or `n_edges` is out of reach.
+        UserWarning: The best of the given `strengths` is at their end, or `n_edges` is too far.
     """
     effort = Effort("auto", tol, max_iter)
     choice(criterion, "criterion", CRITERIA)

@@ -45,7 +45,7 @@ class Trial:
 
 
 class SequenceSearch:
-    """With `sparsify`, the penalty on the weights is chosen too; otherwise the model's own stays."""
+    """With `sparsify`, the penalty on the weights is chosen too; otherwise the model's stays."""
 
     def __init__(self, windows: Windows, n_samples: NDArray, *, sparsify: bool) -> None:
         self._windows, self._total = windows, float(n_samples.sum())

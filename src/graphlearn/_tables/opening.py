@@ -30,6 +30,12 @@ def open_sheet(source: Path | str, options: ReadOptions, notes: list[str]) -> It
         raise ValueError(f"Cannot read {source}: {reason}.") from None
 
 
+def read_cells(source: Path) -> list[list[str]]:
+    """The text of every row of a small table."""
+    with open_sheet(source, ReadOptions(), []) as sheet:
+        return [record.cells for record in sheet.records()]
+
+
 def _sheet_for(path: Path, file: IO[bytes], options: ReadOptions, notes: list[str]) -> Sheet:
     start = _first_bytes(path)
     if start.startswith(b"PK\x03\x04"):

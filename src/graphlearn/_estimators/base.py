@@ -1,0 +1,79 @@
+"""What the estimators share: reading a table, and the likelihood of one."""
+
+from __future__ import annotations
+
+import warnings
+from math import log, pi
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from graphlearn._blocks import LaplacianOperator, ShiftedNegLogDet
+from graphlearn._results import Graph
+from graphlearn._selection.samples import Frame, Samples
+
+
+class Learner(BaseEstimator):
+    center: Any
+    standardize: bool
+    mean_: NDArray
+    scale_: NDArray
+
+    def _arguments(self, *names: str) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in names}
+
+    def _training_samples(self, X: ArrayLike, sample_weight: ArrayLike | None) -> Samples:
+        rows = validate_data(
+            self, X, ensure_min_samples=2 if self.center else 1, ensure_min_features=2
+        )
+        square = rows.shape[0] == rows.shape[1] and rows.diagonal().min() >= 0
+        if square and np.allclose(rows, rows.T, rtol=1e-5, atol=0):
+            warnings.warn(
+                "X is square and symmetric, so it looks like a covariance matrix, but is taken as "
+                'samples. If it is one, set covariance="precomputed".',
+                stacklevel=3,
+            )
+        samples = Samples.checked(
+            rows,
+            sample_weight,
+            self._node_names(X),
+            center=bool(self.center),
+            standardize=self.standardize,
+        )
+        self.mean_, self.scale_ = samples.frame
+        return samples
+
+    @staticmethod
+    def _node_names(X: Any) -> Any:
+        return getattr(X, "columns", None)
+
+    def _later_rows(self, X: ArrayLike, **checks: Any) -> NDArray:
+        check_is_fitted(self)
+        # scikit-learn compares column names only when they are all strings.
+        names = self._node_names(X)
+        if names is not None and self._named and tuple(map(str, names)) != self.graph_.nodes:
+            validate_data(self, X, reset=False, skip_check_array=True)
+            raise ValueError("The columns of X are not those seen in fit, in the same order.")
+        return validate_data(self, X, reset=False, **checks)
+
+    def _keep(self, result: Any, X: ArrayLike) -> None:
+        self.graph_, self.weights_, self.n_iter_ = result, result.weights, result.n_iter
+        self._named = self._node_names(X) is not None
+
+    @property
+    def _frame(self) -> Frame:
+        return Frame(self.mean_, self.scale_)
+
+
+def log_likelihood(graph: Graph, second_moments: NDArray) -> float:
+    """The mean log-density of data with those moments; without self-loops, of their contrasts."""
+    n, laplacian = graph.n_nodes, graph.laplacian
+    if graph.self_loops is None:
+        logdet = -(ShiftedNegLogDet(n) @ LaplacianOperator(n))(graph.weights)
+    else:
+        logdet = np.linalg.slogdet(laplacian)[1]
+    rank = n - (graph.self_loops is None)
+    return float(logdet - np.vdot(laplacian, second_moments) - rank * log(2 * pi)) / 2

@@ -1,0 +1,87 @@
+"""Cutting rows into windows of time, and fitting a graph to each."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from graphlearn._results import GraphSequence
+from graphlearn._selection.samples import Samples
+from graphlearn._selection.sequence import learn_graph_sequence
+from splitting._arrays import count
+
+PERIODS = {"day": "D", "week": "W", "month": "M", "quarter": "Q", "year": "Y"}
+
+
+def by_length(
+    n_rows: int, length: int, labels: Sequence[object] | None = None
+) -> dict[str, NDArray]:
+    """Runs of consecutive rows; the last may be shorter. They are named by their first label
+    if those differ, and otherwise numbered."""
+    starts = range(0, n_rows, count(length, "window_length"))
+    names = [] if labels is None else [str(labels[start]) for start in starts]
+    if len(set(names)) < len(starts):
+        names = [str(number) for number in range(len(starts))]
+    return {
+        name: np.arange(start, min(start + length, n_rows))
+        for name, start in zip(names, starts, strict=True)
+    }
+
+
+def by_label(labels: Any) -> dict[str, NDArray]:
+    """The rows that share each label, in order of first appearance."""
+    return _grouped(labels, sort=False)
+
+
+def by_period(dates: Any, period: str) -> dict[str, NDArray]:
+    """The rows in each calendar period that has any, in order of time."""
+    import pandas
+
+    if np.asarray(dates).dtype.kind in "biuf":
+        raise ValueError("A period needs dates, but the rows are labelled by numbers.")
+    if all(isinstance(date, str) for date in dates):
+        from graphlearn._tables import parse_dates
+
+        dates = parse_dates(list(dates))
+    times = pandas.DatetimeIndex(dates).tz_localize(None)
+    try:
+        periods = times.to_period(PERIODS.get(period, period))
+    except ValueError:
+        raise ValueError(f"period must be one of {', '.join(PERIODS)}, not {period!r}.") from None
+    if periods.freq.n != 1:
+        raise ValueError(f"period must be one whole {', '.join(PERIODS)}, not {period!r}.")
+    return _grouped(periods, sort=True)
+
+
+def _grouped(labels: Any, *, sort: bool) -> dict[str, NDArray]:
+    import pandas
+
+    codes, names = pandas.Index(labels).factorize(sort=sort)
+    blank = (codes < 0) | np.isin(codes, [k for k, name in enumerate(names) if name == ""])
+    if blank.any():
+        raise ValueError(f"Row {np.argmax(blank)} has no window label or date. Give it one.")
+    groups = np.split(np.argsort(codes, kind="stable"), np.bincount(codes).cumsum()[:-1])
+    return dict(zip(map(str, names), groups, strict=True))
+
+
+def learn_windows(
+    samples: Samples, windows: dict[str, NDArray], *, own_means: bool, **options: Any
+) -> GraphSequence:
+    """All windows share the table's units. With `own_means`, each is centred on its own mean."""
+    covariances, sizes = [], []
+    for name, rows in windows.items():
+        part = samples.part(rows)
+        if part.n_samples == 0 or (own_means and len(rows) < 2):
+            raise ValueError(
+                f"Window {name!r} has too few rows{' to be centred on its own mean' * own_means}. "
+                "Join it to a neighbour."
+            )
+        frame = samples.frame._replace(origin=part.moments.mean) if own_means else samples.frame
+        covariances.append(part.second_moments(frame))
+        sizes.append(part.n_samples)
+    return learn_graph_sequence(
+        covariances, n_samples=sizes, nodes=samples.nodes, windows=list(windows), **options
+    )
