@@ -1,0 +1,51 @@
+"""What the graph benchmarks share: problems, clocks and tables."""
+
+from __future__ import annotations
+
+import time
+import tracemalloc
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from graphlearn import synthetic
+
+
+def covariance(kind: str, n: int, samples_per_node: int = 5) -> NDArray:
+    truth = synthetic.random_graph(kind, n, random_state=0)
+    return np.cov(synthetic.sample(truth, samples_per_node * n, random_state=1), rowvar=False)
+
+
+def timed(call: Callable[[], Any], budget: float = 0.5) -> tuple[Any, float]:
+    """The result, and the least time over as many runs as start within `budget` seconds."""
+    seconds: list[float] = []
+    while not seconds or sum(seconds) < budget:
+        began = time.perf_counter()
+        result = call()
+        seconds.append(time.perf_counter() - began)
+    return result, min(seconds)
+
+
+@cache
+def eigh_seconds(n: int) -> float:
+    matrix = np.random.default_rng(0).standard_normal((n, n))
+    matrix += matrix.T
+    return timed(lambda: np.linalg.eigh(matrix))[1]
+
+
+def peak_matrices(call: Callable[[], Any], n: int) -> float:
+    """The most memory that the call holds at once, in n x n arrays of float64."""
+    tracemalloc.start()
+    call()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / (8 * n**2)
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    print("\n| " + " | ".join(header) + " |\n|" + "---|" * len(header))
+    for row in rows:
+        print("| " + " | ".join(map(str, row)) + " |", flush=True)

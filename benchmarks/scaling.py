@@ -1,0 +1,106 @@
+"""How the cost of a fit responds to bad scaling, warm starts, threads and more windows.
+
+python benchmarks/scaling.py [conditioning] [path] [threads] [windows] [import]
+"""
+
+from __future__ import annotations
+
+import subprocess
+import sys
+import warnings
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+from measuring import covariance, peak_matrices, print_table, timed
+from numpy.typing import NDArray
+from threadpoolctl import threadpool_info, threadpool_limits
+
+from graphlearn import learn_graph, learn_graph_path, learn_graph_sequence, synthetic
+
+Rows = Iterator[list[object]]
+DEFAULT_THREADS = max(pool["num_threads"] for pool in threadpool_info())
+
+
+def awkward_tables(n: int) -> Iterator[tuple[str, NDArray]]:
+    rng = np.random.default_rng(2)
+    X = synthetic.sample(synthetic.random_graph("planar", n, random_state=0), 5 * n, random_state=1)
+    noise = rng.standard_normal(X.shape)
+    yield "Well scaled", X
+    yield "Scales spread over six orders", X * rng.permutation(np.logspace(0, 6, n))
+    yield "Half of the columns 1e6 times larger", X * np.repeat([1, 1e6], n // 2)
+    yield "One column copied, to 1e-6", np.c_[X[:, 1:], X[:, -1] + 1e-6 * noise[:, 0]]
+    yield "Every column copied, to 1e-3", np.repeat(X[:, ::2], 2, axis=1) + 1e-3 * noise
+    yield "A common factor 1e5 times the rest", X + 1e5 * noise[:, :1]
+    yield "Three factors 1e3 times the rest", X + 1e3 * noise[:, :3] @ noise[-3:]
+    yield "A random walk across the columns", noise.cumsum(axis=1)
+
+
+def conditioning() -> Rows:
+    yield ["Table", "n = 100", "n = 400"]
+    seconds: dict[str, list[float]] = {}
+    for n in (100, 400):
+        for name, table in awkward_tables(n):
+            graph, time = timed(partial(learn_graph, np.cov(table, rowvar=False), lam1=0.01))
+            seconds.setdefault(name, []).append(time if graph.converged else np.nan)
+    for name, times in seconds.items():
+        yield [name, *(f"{ratio:.1f}" for ratio in np.divide(times, seconds["Well scaled"]))]
+
+
+def path() -> Rows:
+    yield ["Graph", "n", "MC", "Convex MC", "l1"]
+    values = np.geomspace(0.001, 0.02, 20)
+    for kind, n in (("grid", 100), ("modular", 100), ("planar", 400)):
+        S, ratios = covariance(kind, n), []
+        for model in ({}, {"lam2": "convex"}, {"penalty": "l1"}):
+            cold = np.mean(
+                [timed(partial(learn_graph, S, lam1=v, **model), 0.05)[1] for v in values]
+            )
+            ratios.append(f"{timed(partial(learn_graph_path, S, values, **model))[1] / cold:.1f}")
+        yield [kind, n, *ratios]
+
+
+def threads() -> Rows:
+    yield ["n", "Default threads over one thread"]
+    for n in (100, 400, 1000, 2000):
+        fit = partial(learn_graph, covariance("planar", n), lam1=0.01)
+        alone = timed(fit, 3)[1]
+        with threadpool_limits(DEFAULT_THREADS):
+            yield [f"{n:,}", f"{timed(fit, 3)[1] / alone:.2f}"]
+
+
+def windows() -> Rows:
+    yield ["Windows", "Time over that of 20", "Peak memory over that of 20"]
+    truth, costs = synthetic.random_graph("planar", 30, random_state=0), []
+    for count in (20, 200):
+        rows = synthetic.sample(truth, 60 * count, random_state=1).reshape(count, 60, -1)
+        fit = partial(learn_graph_sequence, rows.mT @ rows / 60, eta=0.05, max_iter=100, tol=1e-12)
+        costs.append((timed(fit)[1], peak_matrices(fit, 30)))
+        yield [count, *(f"{ratio:.1f}" for ratio in np.divide(costs[-1], costs[0]))]
+
+
+def importing() -> Rows:
+    yield ["Seconds for NumPy and SciPy", "Seconds more for graphlearn"]
+    script = (
+        "from time import perf_counter as now; a = now()\n"
+        "import scipy.linalg, scipy.sparse.csgraph, scipy.spatial.distance; b = now()\n"
+        "import graphlearn; print(b - a, now() - b)"
+    )
+    runs = [subprocess.check_output([sys.executable, "-c", script]).split() for _ in range(5)]
+    yield [f"{seconds:.3f}" for seconds in np.array(runs, float).min(axis=0)]
+
+
+TABLES = {
+    "conditioning": conditioning,
+    "path": path,
+    "threads": threads,
+    "windows": windows,
+    "import": importing,
+}
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    with threadpool_limits(1):
+        for name in sys.argv[1:] or TABLES:
+            rows = TABLES[name]()
+            print_table([str(title) for title in next(rows)], rows)
