@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import TypeVar
@@ -14,6 +15,7 @@ import methods
 import pandas as pd
 import tables
 from cases import KINDS, Case, Sizes
+from printed import algorithm_2
 from tqdm import tqdm
 
 from graphlearn import select_graph
@@ -85,7 +87,22 @@ def estimates(run: Run) -> None:
     graphs = {name: method(case.covariance) for name, method in run.progress(contenders.items())}
     fits = run.save([{"method": name, **case.scores(graph)} for name, graph in graphs.items()])
     tables.show(fits)
-    figures.grids({"Truth": case.truth, **graphs}, run.picture)
+    figures.grids(case.truth, graphs, run.picture)
+
+
+def stopping(run: Run) -> None:
+    """Algorithm 2 as printed, beside the nonconvex model's solution, at m/n = 100."""
+    rows = []
+    for kind, seed in run.progress(product(KINDS, range(run.sizes.n_graphs))):
+        case = Case.draw(kind, run.sizes.n, ratio=100, seed=seed)
+        graphs = {
+            "as printed": algorithm_2(case.covariance, kind),
+            "solved": methods.nonconvex_mc(kind)(case.covariance),
+        }
+        for name, graph in graphs.items():
+            labels = {"graph": kind, "seed": seed, "method": name}
+            rows.append({**labels, "iterations": graph.n_iter, **case.scores(graph)})
+    tables.show_means(run.save(rows), ["iterations", "f_score", "relative_error"])
 
 
 def timing(run: Run) -> None:
@@ -115,11 +132,11 @@ def animals(run: Run) -> None:
     covariance = run.animals.cov(ddof=0)
     # There is no truth to tune on, so SGL is shown at a light and at a heavier penalty.
     contenders = {
-        "CGL": methods.cgl(lam1=0),
+        "select_graph": partial(select_graph, n_samples=len(run.animals)),
         "MC nonconvex": methods.nonconvex_mc("modular"),
+        "CGL": methods.cgl(lam1=0),
         "SGL, alpha = 0.001": methods.sgl(alpha=0.001),
         "SGL, alpha = 0.01": methods.sgl(alpha=0.01),
-        "select_graph": lambda covariance: select_graph(covariance, n_samples=len(run.animals)),
     }
     graphs = {name: method(covariance) for name, method in run.progress(contenders.items())}
     dominant = {edge[:2] for edge in graphs["CGL"].edges[:20]}
@@ -133,11 +150,11 @@ def animals(run: Run) -> None:
         for name, graph in graphs.items()
     ]
     tables.show(run.save(rows))
-    del graphs["SGL, alpha = 0.001"]
+    del graphs["SGL, alpha = 0.001"]  # Four panels leave room for the names.
     figures.networks(graphs, run.picture)
 
 
 EXPERIMENTS: dict[str, Callable[[Run], None]] = {
     experiment.__name__: experiment
-    for experiment in (penalty, accuracy, estimates, timing, animals)
+    for experiment in (penalty, accuracy, estimates, stopping, timing, animals)
 }

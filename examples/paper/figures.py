@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
@@ -20,24 +21,37 @@ DPI = 80
 
 
 def penalty_curves(fits: pd.DataFrame, path: Path) -> None:
-    # This setting is the one that both sweeps pass through.
-    renamed = fits.replace({"method": {"lam1 = 0.0001": "1/gamma = 2.25"}})
-    panels = {
-        "Convex, 1/gamma = 2.25": fits[~fits.method.str.startswith("1/gamma")],
-        "Convex, lam1 = 0.0001": renamed[~renamed.method.str.startswith("lam1")],
-    }
-    _curves(panels, path)
+    by_lam1 = fits[~fits.method.str.startswith("1/gamma")]
+    # Both sweeps pass through this setting, which the table lists once.
+    by_gamma = fits.replace({"method": {"lam1 = 0.0001": "1/gamma = 2.25"}})
+    by_gamma = by_gamma[~by_gamma.method.str.startswith("lam1")].sort_values(
+        "method", key=lambda names: names.str.extract("= (.+)")[0].astype(float).fillna(0)
+    )
+    _curves({"Convex, 1/gamma = 2.25": by_lam1, "Convex, lam1 = 0.0001": by_gamma}, path)
 
 
 def accuracy_curves(fits: pd.DataFrame, path: Path) -> None:
     _curves({title: fits[fits.graph == kind] for kind, title in TITLES.items()}, path)
 
 
-def grids(graphs: Mapping[str, Graph], path: Path) -> None:
-    n = next(iter(graphs.values())).n_nodes
+def grids(truth: Graph, estimates: Mapping[str, Graph], path: Path) -> None:
+    """Each graph on the lattice: true edges coloured by weight, and false ones in red."""
+    n = truth.n_nodes
     lattice = np.column_stack(np.divmod(np.arange(n), isqrt(n)))
-    figure = Figure((12, 8.5), layout="constrained")
-    plot.comparison(graphs, figure.subplots(2, 3), positions=lattice)
+    segments = lattice[np.column_stack(np.triu_indices(n, 1))]
+    true = truth.weights > 0
+    figure = Figure((12, 8), layout="constrained")
+    axes = figure.subplots(2, 3)
+    for ax, (name, graph) in zip(axes.flat, {"Truth": truth, **estimates}.items(), strict=True):
+        right, wrong = (graph.weights > 0) & true, (graph.weights > 0) & ~true
+        ax.add_collection(LineCollection(segments[wrong], color="tab:red", linewidth=0.5))
+        edges = LineCollection(segments[right], array=graph.weights[right], linewidth=3)
+        edges.set_clim(0, truth.weights.max())
+        ax.add_collection(edges)
+        ax.plot(*lattice.T, "k.")
+        ax.set(title=f"{name}: {right.sum()} true, {wrong.sum()} false", aspect="equal")
+        ax.set_axis_off()
+    figure.colorbar(edges, ax=axes, shrink=0.6, label="Weight of a true edge (false edges are red)")
     figure.savefig(path, dpi=DPI)
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 
 def show(table: pd.DataFrame) -> None:
-    print(_row(name.replace("_", " ") for name in table.columns))
+    print(_row(name.replace("f_score", "F-score").replace("_", " ") for name in table.columns))
     print("|---" * table.shape[1] + "|")
     for cells in table.itertuples(index=False):
         print(_row(f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in cells))
@@ -28,6 +28,11 @@ def show_tuning(fits: pd.DataFrame) -> None:
     show(_by_ratio(fits.groupby(["graph", "method", "ratio"], sort=False).penalty.first()))
 
 
+def show_means(fits: pd.DataFrame, columns: list[str]) -> None:
+    show(fits.groupby(["graph", "method"], sort=False)[columns].mean().reset_index())
+    _show_convergence(fits)
+
+
 def show_seconds(fits: pd.DataFrame) -> None:
     seconds = fits.pivot_table("seconds", "n", "method", sort=False)
     seconds["SGL / MC"] = seconds["SGL"] / seconds["MC nonconvex"]
@@ -42,7 +47,7 @@ def _by_ratio(cells: pd.Series) -> pd.DataFrame:
 
 
 def _show_convergence(fits: pd.DataFrame) -> None:
-    print(f"{fits.converged.sum()} of {len(fits)} fits converged.\n", flush=True)
+    print(f"{fits.converged.sum()} of {len(fits)} fits met their stopping rule.\n", flush=True)
 
 
 def _row(cells: Iterable[str]) -> str:

@@ -52,7 +52,9 @@ def sample(
 ) -> NDArray:
     """Rows drawn from the Gaussian whose covariance is the pseudo-inverse of the Laplacian."""
     values, vectors = np.linalg.eigh(graph.laplacian)
-    n_zeros = graph.components.max() + 1 if graph.self_loops is None else 0
+    # Each component without a self-loop has one eigenvalue of zero.
+    loops = np.zeros(graph.n_nodes) if graph.self_loops is None else graph.self_loops
+    n_zeros = np.count_nonzero(np.bincount(graph.components, np.abs(loops)) == 0)
     if values[n_zeros:].min(initial=1) <= 0:
         raise ValueError("The graph's Laplacian has a negative eigenvalue, so it is no model.")
     shape = count(n_samples, "n_samples"), graph.n_nodes
@@ -63,22 +65,28 @@ def sample(
 
 def f_score(estimate: Graph | ArrayLike, truth: Graph | ArrayLike) -> float:
     """2 tp / (2 tp + fp + fn) for the edges of two graphs or weight vectors. 1 is perfect."""
-    found, true = (graph.weights != 0 for graph in _comparable(estimate, truth))
+    found, true = (to_pairs(matrix) != 0 for matrix in _laplacians(estimate, truth))
     total = found.sum() + true.sum()
     return float(2 * np.sum(found & true) / total) if total else 1.0
 
 
 def relative_error(estimate: Graph | ArrayLike, truth: Graph | ArrayLike) -> float:
     """The squared Frobenius distance between the Laplacians, over the truth's squared norm."""
-    found, true = (graph.laplacian for graph in _comparable(estimate, truth))
+    found, true = _laplacians(estimate, truth)
+    if not true.any():
+        raise ValueError("The truth has no edges, so no error is relative to it.")
     return float(np.sum((found - true) ** 2) / np.sum(true**2))
 
 
-def _comparable(*graphs: Graph | ArrayLike) -> list[Graph]:
-    first, second = (g if isinstance(g, Graph) else Graph(np.asarray(g)) for g in graphs)
-    if first.n_nodes != second.n_nodes:
-        raise ValueError(f"The graphs have {first.n_nodes} and {second.n_nodes} nodes.")
-    return [first, second]
+def _laplacians(estimate: Graph | ArrayLike, truth: Graph | ArrayLike) -> tuple[NDArray, NDArray]:
+    """Nodes are matched by name if two graphs have the same names, and otherwise by position."""
+    found, true = (g if isinstance(g, Graph) else Graph(np.asarray(g)) for g in (estimate, truth))
+    if found.n_nodes != true.n_nodes:
+        raise ValueError(f"The graphs have {found.n_nodes} and {true.n_nodes} nodes.")
+    order = np.arange(true.n_nodes)
+    if found is estimate and true is truth and sorted(found.nodes) == sorted(true.nodes):
+        order[np.argsort(true.nodes, stable=True)] = np.argsort(found.nodes, stable=True)
+    return found.laplacian[np.ix_(order, order)], true.laplacian
 
 
 def _grid(n: int, rng: np.random.Generator) -> NDArray:
