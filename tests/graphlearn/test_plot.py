@@ -152,6 +152,11 @@ def test_convergence_shows_the_history_and_the_tolerance(ax):
     assert (ax.get_yscale(), ax.get_title()) == ("log", "Not converged after 3 iterations")
 
 
+def test_convergence_of_a_fit_that_needed_no_iteration(ax):
+    graph = Graph([1], residual=1e-9, settings={"tol": 1e-6})
+    assert plot.convergence(graph, ax).lines[0].get_ydata().tolist() == [1e-9]
+
+
 def test_selection_marks_the_choice(ax):
     strengths, scores, n_edges = np.array([[0.01, 1, 2], [9, 7, np.inf], [3, 2, 1]])
     path = SelectionPath("BIC", strengths, scores, n_edges, csr_array((3, 3)), chosen=1)

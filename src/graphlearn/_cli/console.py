@@ -7,41 +7,73 @@ import os
 import sys
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import NoReturn
+from contextlib import contextmanager, suppress
+from typing import NoReturn, TextIO
 
 import click
+
+from graphlearn._cli.wording import with_flags
 
 SYSTEM_ERROR, BAD_INPUT, NOT_CONVERGED, INTERRUPTED, CLOSED_PIPE = 1, 2, 3, 130, 141
 
 
 def say(message: str) -> None:
-    click.echo(message, err=True)
+    """Write to standard error. The result is still wanted if nobody reads that."""
+    try:
+        click.echo(message, err=True)
+    except OSError:
+        _discard(sys.stderr)
+
+
+@contextmanager
+def standard_output() -> Iterator[TextIO]:
+    """Standard output, as UTF-8 with the line ends of a saved file whatever the platform."""
+    if sys.stdout is None:
+        raise OSError("Standard output is closed.")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", newline="")
+    try:
+        with writing("to standard output"):
+            yield sys.stdout
+            sys.stdout.flush()
+    except OSError:
+        _discard(sys.stdout)
+        raise
+
+
+@contextmanager
+def writing(destination: str) -> Iterator[None]:
+    """Name the destination in the error from, say, a full disk."""
+    try:
+        yield
+    except OSError as error:
+        raise type(error)(f"Cannot write {destination}: {error.strerror or error}.") from error
 
 
 @contextmanager
 def reporting() -> Iterator[None]:
     """Turn warnings and the errors that a user can mend into one message each."""
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(encoding="utf-8", newline="")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
-            warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
+            warnings.showwarning = lambda text, *_, **__: say(f"Warning: {with_flags(str(text))}")
             yield
-        sys.stdout.flush()
     except BrokenPipeError:
-        # Python flushes again on exit, and would complain.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(CLOSED_PIPE)
     except KeyboardInterrupt:
         _fail("Interrupted.", INTERRUPTED)
     except (ValueError, ImportError) as error:
         _fail(f"Error: {error}", BAD_INPUT)
     except (OSError, MemoryError) as error:
-        _fail(f"Error: {error or 'out of memory'}", SYSTEM_ERROR)
+        _fail(f"Error: {str(error) or 'Out of memory.'}", SYSTEM_ERROR)
 
 
 def _fail(message: str, code: int) -> NoReturn:
     say(message)
     sys.exit(code)
+
+
+def _discard(stream: TextIO) -> None:
+    """Python flushes a failed stream again on exit, and would complain and change the code."""
+    with suppress(OSError), open(os.devnull, "wb") as nowhere:
+        os.dup2(nowhere.fileno(), stream.fileno())

@@ -2,69 +2,79 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
-from graphlearn import Graph, GraphSequence, _files, learn_graph_sequence, select_graph
-from graphlearn._cli.console import say
-from graphlearn._cli.plan import Plan, flag
+from graphlearn import Graph, GraphSequence, _files
+from graphlearn._cli.console import say, standard_output, writing
+from graphlearn._cli.options import flag
+from graphlearn._cli.picture import try_to_draw
+from graphlearn._cli.plan import Plan
 
 
 @dataclass(frozen=True)
 class Outputs:
-    output: Path | None
-    matrix: str | None
-    plot: Path | None
-    plot_kind: str | None
-    positions: Path | None
-    overwrite: bool | None
+    output: Path | None = None
+    matrix: str | None = None
+    plot: Path | None = None
+    plot_kind: str | None = None
+    positions: Path | None = None
+    overwrite: bool = False
+
+    @classmethod
+    def pop_from(cls, given: dict[str, Any]) -> Self:
+        return cls(**{field.name: given.pop(field.name, field.default) for field in fields(cls)})
 
     def check(self, plan: Plan, inputs: Sequence[Path]) -> None:
-        for name, companion in (("matrix", "output"), ("plot_kind", "plot"), ("positions", "plot")):
-            if getattr(self, name) is not None and getattr(self, companion) is None:
-                raise ValueError(f"{flag(name)} does not apply without {flag(companion)}.")
-        sequence, overwrite = plan.windows is not None, bool(self.overwrite)
+        for name in ("plot_kind", "positions"):
+            if getattr(self, name) and not self.plot:
+                raise ValueError(f"{flag(name)} does not apply without --plot.")
+        if self.overwrite and not (self.output or self.plot):
+            raise ValueError("--overwrite does not apply without --output or --plot.")
         if self.output is not None:
             _files.check_destination(
                 self.output,
-                overwrite=overwrite,
+                overwrite=self.overwrite,
                 inputs=inputs,
                 matrix=self.matrix,
-                sequence=sequence,
+                sequence=plan.windows is not None,
             )
         if self.plot is not None:
-            _files.check_picture_destination(self.plot, overwrite=overwrite, inputs=inputs)
             self._check_picture(plan)
+            _files.check_picture_destination(self.plot, overwrite=self.overwrite, inputs=inputs)
 
     def write(self, result: Graph | GraphSequence, positions: Any) -> None:
-        if self.output is not None:
-            _files.save(result, self.output, overwrite=bool(self.overwrite), matrix=self.matrix)
-            say(f"Wrote {self.output}.")
         try:
-            if self.output is None:
-                _files.write_edges(result, sys.stdout)
-        finally:
-            # A reader that closes the pipe early still gets its picture.
-            if self.plot is not None:
-                self._draw(result, self.plot, positions)
+            self._write_result(result)
+        except BrokenPipeError:
+            # A reader that has seen enough edges still wants its picture.
+            self._draw(result, positions)
+            raise
+        self._draw(result, positions)
 
-    def _draw(self, result: Graph | GraphSequence, path: Path, positions: Any) -> None:
-        from graphlearn.plot._figures import draw
+    def _write_result(self, result: Graph | GraphSequence) -> None:
+        if self.output is not None:
+            with writing(f"'{self.output}'"):
+                _files.save(result, self.output, overwrite=self.overwrite, matrix=self.matrix)
+            say(f"Wrote {self.output}.")
+            return
+        with standard_output() as stream:
+            if self.matrix is None:
+                _files.write_edges(result, stream)
+            else:
+                _files.write_matrix(result, stream, self.matrix)
 
-        kind = self.plot_kind or ("network" if isinstance(result, Graph) else "sequence")
-        _files.save_figure(draw(kind, result, positions), path, overwrite=bool(self.overwrite))
-        say(f"Wrote {path}.")
+    def _draw(self, result: Graph | GraphSequence, positions: Any) -> None:
+        if self.plot is not None:
+            kind = self.plot_kind or ("network" if isinstance(result, Graph) else "sequence")
+            try_to_draw(kind, result, positions, self.plot, overwrite=self.overwrite)
 
     def _check_picture(self, plan: Plan) -> None:
-        sequence = plan.function is learn_graph_sequence
-        kinds = ["sequence", "changes"] if sequence else ["network", "adjacency"]
+        kinds = ["network", "adjacency"] if plan.windows is None else ["sequence", "changes"]
         kinds.append("convergence")
-        if plan.function is select_graph or (
-            sequence and plan.arguments.get("eta", "auto") == "auto"
-        ):
+        if plan.automatic:
             kinds.append("selection")
         if self.plot_kind not in (None, *kinds):
             raise ValueError(

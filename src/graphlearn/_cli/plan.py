@@ -15,6 +15,10 @@ from graphlearn import (
     learn_spectral_graph,
     select_graph,
 )
+from graphlearn._cli.conflicts import check_conflicts, has_windows
+from graphlearn._cli.options import flag
+from graphlearn._cli.wording import errors_with_flags
+from graphlearn._selection.confidence import Bootstrap
 
 if TYPE_CHECKING:
     from graphlearn._tables import ReadOptions
@@ -25,7 +29,7 @@ VARIANTS: dict[str, Callable[..., Any]] = {
     "glasso": graphical_lasso,
 }
 WINDOW_OPTIONS = ("window_length", "period", "center_windows")
-RESAMPLING_OPTIONS = ("n_resamples", "level", "block_length", "seed")
+RESAMPLING_OPTIONS = ("n_resamples", "level", "block_length")
 # The arguments that two options fill between them.
 BOUNDS = {
     "min_weight": "weight_bounds",
@@ -37,34 +41,40 @@ BOUNDS = {
 
 @dataclass(frozen=True)
 class Plan:
-    """The function, its arguments, and the options for windows and for resampling."""
+    """The function, its arguments, the options for windows, and how to resample."""
 
     function: Callable[..., Any]
     arguments: dict[str, Any]
     windows: dict[str, Any] | None
-    resampling: dict[str, Any] | None
+    bootstrap: Bootstrap | None
+
+    @property
+    def automatic(self) -> bool:
+        """Whether the fit compares candidate penalties."""
+        if self.windows is not None:
+            return self.arguments.get("eta", "auto") == "auto"
+        return self.function is select_graph
+
+    @property
+    def unpenalised_by_default(self) -> bool:
+        """Whether lam1 is 0 only because it is neither given nor chosen."""
+        chosen = self.automatic and not self.arguments.get("lam2")
+        return _takes(self.function, "lam1") and "lam1" not in self.arguments and not chosen
 
     @property
     def needs_rows(self) -> bool:
         cross_validated = self.arguments.get("criterion") == "cv"
-        return cross_validated or self.windows is not None or self.resampling is not None
-
-
-def flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
+        return cross_validated or self.windows is not None or self.bootstrap is not None
 
 
 def make_plan(given: dict[str, Any], reading: ReadOptions) -> Plan:
-    _check_companions(given, reading)
+    check_conflicts(given, reading)
     given = dict(given)
-    windows = resampling = None
-    if reading.window_column is not None or "window_length" in given or "period" in given:
+    windows = bootstrap = None
+    if has_windows(given, reading):
         windows = {name: given.pop(name) for name in WINDOW_OPTIONS if name in given}
     elif "n_resamples" in given:
-        resampling = {name: given.pop(name) for name in RESAMPLING_OPTIONS if name in given}
-        resampling["n_jobs"] = given.get("n_jobs")
-        if given.get("criterion") != "cv":
-            given.pop("n_jobs", None)
+        bootstrap = _pop_bootstrap(given)
 
     function, description = _choose(given, sequence=windows is not None)
     for name in given:
@@ -75,7 +85,7 @@ def make_plan(given: dict[str, Any], reading: ReadOptions) -> Plan:
         if bounds != (None, None):
             given[argument] = bounds
 
-    plan = Plan(function, given, windows, resampling)
+    plan = Plan(function, given, windows, bootstrap)
     if plan.needs_rows and (reading.covariance or reading.missing == "pairwise"):
         culprit = "--covariance" if reading.covariance else "--missing pairwise"
         raise ValueError(f"Windows, resamples and folds need complete rows, so not {culprit}.")
@@ -84,6 +94,14 @@ def make_plan(given: dict[str, Any], reading: ReadOptions) -> Plan:
             "Choosing a penalty from a covariance needs --n-samples. Give that, or --lam1."
         )
     return plan
+
+
+def _pop_bootstrap(given: dict[str, Any]) -> Bootstrap:
+    options = {name: given.pop(name) for name in RESAMPLING_OPTIONS if name in given}
+    # Folds need the workers too.
+    n_jobs = given.get("n_jobs") if given.get("criterion") == "cv" else given.pop("n_jobs", None)
+    with errors_with_flags():
+        return Bootstrap(**options, n_jobs=n_jobs, random_state=given.pop("seed", 0))
 
 
 def _choose(given: dict[str, Any], *, sequence: bool) -> tuple[Callable[..., Any], str]:
@@ -102,30 +120,9 @@ def _choose(given: dict[str, Any], *, sequence: bool) -> tuple[Callable[..., Any
         name for name in given if _takes(learn_graph, name) and not _takes(select_graph, name)
     ]
     if manual:
-        return learn_graph, f"a cgl fit with {flag(manual[0])}"
-    return select_graph, "a single cgl graph with its penalty chosen automatically"
+        return learn_graph, f"a fit with {flag(manual[0])}"
+    return select_graph, "a graph whose penalty is chosen automatically"
 
 
 def _takes(function: Callable[..., Any], option: str) -> bool:
     return BOUNDS.get(option, option) in inspect.signature(function).parameters
-
-
-def _check_companions(given: dict[str, Any], reading: ReadOptions) -> None:
-    """Refuse options that would have no effect without another, or that contradict one."""
-    resampled, folded = "n_resamples" in given, given.get("criterion") == "cv"
-    l1 = given.get("penalty", "l1" if given.get("model") == "glasso" else "mcp") == "l1"
-    penalised = "lam1" in given or given.get("model") in ("sgl", "smooth")
-    needs = {
-        "gamma": (penalised and not l1, "--lam1, and a penalty other than l1"),
-        "penalty": (penalised, "--lam1"),
-        "n_folds": (folded, "--criterion cv"),
-        "n_jobs": (resampled or folded, "--n-resamples or --criterion cv"),
-        **dict.fromkeys(("level", "block_length", "seed"), (resampled, "--n-resamples")),
-    }
-    for name, (met, companion) in needs.items():
-        if name in given and not met:
-            raise ValueError(f"{flag(name)} does not apply without {companion}.")
-    if "window_length" in given and ("period" in given or reading.window_column is not None):
-        raise ValueError("--window-length contradicts --period and --window-column. Give one.")
-    if "n_edges" in given and "criterion" in given:
-        raise ValueError("--n-edges takes the place of --criterion. Give one.")

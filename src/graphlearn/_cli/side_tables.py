@@ -26,24 +26,36 @@ def read_positions(path: Path, nodes: Sequence[str]) -> dict[str, tuple[float, f
 
     positions = {}
     for node, x, y in _rows(path, "--positions", ("node", "x", "y"), nodes):
+        if node in positions:
+            raise ValueError(f"--positions places {node!r} twice. Remove one of its rows.")
         try:
-            positions[node] = float(x.replace(",", ".")), float(y.replace(",", "."))
+            positions[node] = _coordinate(x), _coordinate(y)
         except ValueError:
             raise ValueError(
                 f"--positions gives {node!r} the place {x!r}, {y!r}: not numbers."
             ) from None
-    given_positions(positions, nodes)
+    try:
+        given_positions(positions, nodes)
+    except ValueError as error:
+        raise ValueError(f"--{error}") from None
     return positions
 
 
+def _coordinate(text: str) -> float:
+    return float(text.replace(",", ".").replace("\N{MINUS SIGN}", "-"))
+
+
 def _rows(path: Path, option: str, columns: Sequence[str], nodes: Sequence[str]) -> list[list[str]]:
-    """The first columns, without the header if there is one."""
+    """The named columns if a header has them all, and otherwise the first ones."""
     from graphlearn._tables import read_cells
 
-    rows = read_cells(path)
-    if not rows or min(map(len, rows)) < len(columns):
-        raise ValueError(f"{option} needs a table with the columns {', '.join(columns)}.")
     # Our own edge tables put an apostrophe before names that would run as formulas.
     names = {f"'{node}": node for node in nodes} | {node: node for node in nodes}
-    rows = [[names.get(cell, cell) for cell in row[: len(columns)]] for row in rows]
-    return rows if rows[0][0] in names else rows[1:]
+    rows = read_cells(path)
+    first = [cell.lower() for cell in rows[0]] if rows else []
+    named = set(columns) <= set(first)
+    places = [first.index(column) for column in columns] if named else range(len(columns))
+    if not rows or min(map(len, rows)) <= max(places):
+        raise ValueError(f"{option} needs a table with the columns {', '.join(columns)}.")
+    rows = [[names.get(row[at], row[at]) for at in places] for row in rows]
+    return rows[1:] if named or not any(cell in names for cell in rows[0]) else rows

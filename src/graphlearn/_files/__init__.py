@@ -3,7 +3,7 @@
 from graphlearn._files.archive import load
 from graphlearn._files.formats import check_destination, save
 from graphlearn._files.pictures import check_picture_destination, save_figure
-from graphlearn._files.tables import write_edges
+from graphlearn._files.tables import write_edges, write_matrix
 
 __all__ = [
     "check_destination",
@@ -12,4 +12,5 @@ __all__ = [
     "save",
     "save_figure",
     "write_edges",
+    "write_matrix",
 ]

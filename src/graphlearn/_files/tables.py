@@ -39,7 +39,7 @@ def write_edges(
 
 
 def write_matrix(
-    result: Graph | GraphSequence, stream: SupportsWrite[str], matrix: str, delimiter: str
+    result: Graph | GraphSequence, stream: SupportsWrite[str], matrix: str, delimiter: str = ","
 ) -> None:
     """Write a matrix labelled with the node names; for a sequence, one under another."""
     names = [_text_cell(node) for node in result.nodes]

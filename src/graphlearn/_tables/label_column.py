@@ -22,6 +22,7 @@ _POSSIBLE_LABEL_NAME = re.compile(
     r"|period|step|epoch|frame|trial|run"
 )
 _CALENDAR_NUMBER = re.compile(r"(18|19|20)\d\d((0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])?)?")
+_FULL_DATE = re.compile(r"\d{1,4}([-./])\d{1,2}\1\d{1,4}([ T]\d.*)?")
 _QUANTITY = re.compile(r"[-+]?\d+[.,]\d+ ?[^\d.,]{1,5}")
 # Fewer rows than these could be evenly spaced, or sorted, by chance.
 _ROWS_TO_TRUST_STEPS = 4
@@ -30,6 +31,12 @@ _ROWS_TO_TRUST_ORDER = 8
 
 def is_label_name(name: str) -> bool:
     return bool(_LABEL_NAME.fullmatch(name.lower()) or _POSSIBLE_LABEL_NAME.fullmatch(name.lower()))
+
+
+def holds_dates(cells: Sequence[str]) -> bool:
+    """Whether the cells are full dates, which are no node wherever their column stands."""
+    cells = _present(cells)
+    return bool(cells) and all(map(_FULL_DATE.fullmatch, cells))
 
 
 def evident_labels(cells: Sequence[str]) -> str | None:

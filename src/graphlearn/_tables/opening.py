@@ -55,6 +55,8 @@ def _rereadable(source: Path | str, stack: ExitStack) -> Path:
     """A plain file with the source's content: guessing reads its start more than once."""
     path = Path(source)
     if str(source) == "-":
+        if sys.stdin is None:
+            raise ValueError("Standard input is closed. Name a file instead of -.")
         path = _spool(sys.stdin.buffer, stack)
     elif not path.is_file():
         with path.open("rb") as pipe:

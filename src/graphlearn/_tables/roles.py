@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from graphlearn._tables.cells import MISSING, is_whole, mostly_text
-from graphlearn._tables.label_column import guess_labels
+from graphlearn._tables.label_column import guess_labels, holds_dates
 from graphlearn._tables.nodes import check_nodes, find_name, listed_names, select
 from graphlearn._tables.options import ReadOptions
 from graphlearn._tables.preview import Preview
@@ -23,7 +23,7 @@ def label_columns(sheet: Sheet, preview: Preview, options: ReadOptions) -> list[
     ]
     if options.label_column is False:
         return named
-    guessed = _leading_labels(sheet, preview, names, named, options)
+    guessed = _guessed_labels(sheet, preview, names, named, options)
     # Dates or names say more than the row numbers that may come before them.
     return named + sorted(guessed, key=lambda at: not mostly_text(preview.columns[at]))
 
@@ -57,35 +57,41 @@ def _names(preview: Preview, positions: list[int]) -> dict[int, str]:
     return {at: preview.names[at] or f"column {at + 1}" for at in positions}
 
 
-def _leading_labels(
+def _guessed_labels(
     sheet: Sheet, preview: Preview, names: dict[int, str], named: list[int], options: ReadOptions
 ) -> list[int]:
     wanted, unwanted = (
         listed_names(items, list(names.values())) if options.nodes_are_columns else []
         for items in (options.columns, options.exclude)
     )
-    found: list[int] = []
-    for rank, at in enumerate(preview.columns):
-        if at in named or (preview.names and names[at] in unwanted):
-            continue
+    unsettled = [
+        at for at in names if at not in named and not (preview.names and names[at] in unwanted)
+    ]
+    kinds: dict[int, str] = {}
+    for at in unsettled:
         if preview.names and names[at] in wanted:
             break
         try:
-            kind = _kind_of_labels(sheet, preview, rank, options)
+            kind = _kind_of_labels(sheet, preview, at, options)
         except ValueError:
             if not (wanted and preview.names):  # Else the doubt is about a column left out.
                 raise
             break
         if kind is None:
             break
-        found.append(at)
+        kinds[at] = kind
+    if options.nodes_are_columns:
+        for at in unsettled:
+            if holds_dates(preview.columns[at]):
+                kinds.setdefault(at, "dates")
+    for at, kind in kinds.items():
         shown = repr(names[at]) if preview.names and preview.names[at] else at + 1
         sheet.notes.append(f"Set aside column {shown} as {kind} (--no-label-column overrules).")
-    return found
+    return list(kinds)
 
 
-def _kind_of_labels(sheet: Sheet, preview: Preview, rank: int, options: ReadOptions) -> str | None:
-    at = list(preview.columns)[rank]
+def _kind_of_labels(sheet: Sheet, preview: Preview, at: int, options: ReadOptions) -> str | None:
+    rank = list(preview.columns).index(at)
     cells, *others = list(preview.columns.values())[rank : rank + _COLUMNS_TO_COMPARE]
     if at < sheet.n_index_columns:
         return "the stored index"

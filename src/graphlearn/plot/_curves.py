@@ -26,11 +26,12 @@ def convergence(result: Graph | GraphSequence, ax: Axes | None = None) -> Axes:
     Returns:
         The axes.
     """
-    history = np.asarray(result.history, dtype=float)
-    if not len(history):
+    history, tol = np.asarray(result.history, dtype=float), result.settings.get("tol")
+    if not len(history) and tol is None:
         raise ValueError("This result has no history to draw. Pass the whole result of a fit.")
     ax = chart_canvas(result).unless_given(ax)
-    tol = result.settings.get("tol")
+    if not len(history):  # The fit began at its solution.
+        history = np.array([result.residual])
     # A residual of exactly 0 has no logarithm; it is drawn at the floor of double precision.
     residuals = np.where(history == 0, np.finfo(float).eps, history)
     marker = "o" if len(history) <= 40 else ""
@@ -71,7 +72,7 @@ def selection(result: Graph | GraphSequence, ax: Axes | None = None) -> Axes:
     if strengths.min() > 0 and strengths.max() > 50 * strengths.min():
         ax.set_xscale("log")
     ax.set_xlabel("penalty, in standard errors")
-    ax.set_ylabel(f"{path.criterion} (lower is better)", **literal_style([path.criterion]))
+    ax.set_ylabel(f"{path.criterion} score (lower is better)", **literal_style([path.criterion]))
     ax.ticklabel_format(axis="y", useOffset=False)
     ax.grid(alpha=0.3)
     ax.legend()

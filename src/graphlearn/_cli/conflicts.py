@@ -1,0 +1,64 @@
+"""Options that would have no effect without another, or that contradict one."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from graphlearn._cli.options import flag
+
+if TYPE_CHECKING:
+    from graphlearn._tables import ReadOptions
+
+# The others see only the variances of differences between nodes.
+NEED_WHOLE_COVARIANCE = ("ddgl", "ggl", "glasso")
+
+
+def has_windows(given: dict[str, Any], reading: ReadOptions) -> bool:
+    return reading.window_column is not None or "window_length" in given or "period" in given
+
+
+def check_conflicts(given: dict[str, Any], reading: ReadOptions) -> None:
+    for names, met, companion in _companions(given, reading):
+        for name in names.split():
+            if name in given and not met:
+                raise ValueError(f"{flag(name)} does not apply without {companion}.")
+    if given.get("lam2") == "convex" and not _bends(given):
+        raise ValueError("--lam2 convex does not apply without --lam1 above 0, nor to l1.")
+    if "window_length" in given and ("period" in given or reading.window_column is not None):
+        raise ValueError("--window-length contradicts --period and --window-column. Give one.")
+    if "n_edges" in given and "criterion" in given:
+        raise ValueError("--n-edges takes the place of --criterion. Give one.")
+    if given.get("n_jobs") == 0:
+        raise ValueError("--n-jobs must not be 0. Give a number of workers, or -1 for all cores.")
+    if reading.missing == "pairwise" and given.get("model") in NEED_WHOLE_COVARIANCE:
+        raise ValueError(
+            f"--missing pairwise does not apply to --model {given['model']}, which needs complete "
+            "rows. Give --missing drop."
+        )
+
+
+def _companions(given: dict[str, Any], reading: ReadOptions) -> list[tuple[str, bool, str]]:
+    """Options, whether they have what they need, and what that is."""
+    model, windows = given.get("model", "cgl"), has_windows(given, reading)
+    resampled, folded = "n_resamples" in given, given.get("criterion") == "cv"
+    # These have no --lam1 to suggest. Their refusal names the model instead.
+    own_penalty = model in ("sgl", "smooth")
+    return [
+        ("gamma", own_penalty or _bends(given), "--lam1 above 0, and a penalty other than l1"),
+        ("penalty", own_penalty or bool(given.get("lam1")), "--lam1 above 0"),
+        ("solver", "lam1" in given or model != "cgl" or windows, "--lam1"),
+        ("alpha beta", own_penalty, "--model sgl or smooth"),
+        ("n_components eps", model == "sgl", "--model sgl"),
+        ("eps", bool(given.get("alpha")), "--alpha above 0"),
+        ("eta coupling center_windows", windows, "--window-length, --period or --window-column"),
+        ("coupling", given.get("eta") != 0, "--eta above 0"),
+        ("n_folds", folded, "--criterion cv"),
+        ("n_jobs", resampled or folded, "--n-resamples or --criterion cv"),
+        ("level block_length seed", resampled, "--n-resamples"),
+    ]
+
+
+def _bends(given: dict[str, Any]) -> bool:
+    """Whether there is a penalty, and it is not linear."""
+    default = "l1" if given.get("model") == "glasso" else "mcp"
+    return bool(given.get("lam1")) and given.get("penalty", default) != "l1"

@@ -1,0 +1,63 @@
+"""Carrying out a plan on the data."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from numpy.typing import NDArray
+
+from graphlearn import Graph, GraphSequence
+from graphlearn._cli.plan import Plan
+from graphlearn._cli.side_tables import read_mask
+from graphlearn._cli.wording import errors_with_flags
+from graphlearn._models.covariance import Covariance, checked_covariance
+from graphlearn._pairs import to_pairs
+from graphlearn._selection.samples import Samples
+from graphlearn._selection.windows import by_label, by_length, by_period, learn_windows
+
+if TYPE_CHECKING:
+    from graphlearn._tables import Dataset
+
+
+def run(plan: Plan, data: Dataset) -> Graph | GraphSequence:
+    arguments = dict(plan.arguments)
+    if "mask" in arguments:
+        arguments["mask"] = read_mask(arguments["mask"], data.nodes)
+    with errors_with_flags():
+        samples = None if data.rows is None else Samples.checked(data.rows, nodes=data.nodes)
+        if samples is None or plan.windows is None:
+            return _one_graph(plan, data, samples, arguments)
+        windows = _windows(plan.windows, data.labels, len(samples.rows))
+        own_means = "center_windows" in plan.windows
+        return learn_windows(samples, windows, own_means=own_means, **arguments)
+
+
+def _one_graph(
+    plan: Plan, data: Dataset, samples: Samples | None, arguments: dict[str, Any]
+) -> Graph:
+    if data.pair_variances is None:
+        covariance = checked_covariance(data.covariance, data.nodes)
+    else:
+        covariance = Covariance(data.nodes, to_pairs(data.pair_variances))
+    if plan.automatic:
+        arguments = {"n_samples": data.n_samples, "samples": samples, **arguments}
+    graph = plan.function(covariance, **arguments)
+    if samples is None or plan.bootstrap is None:
+        return graph
+    learner = None if plan.automatic else partial(plan.function, **arguments, progress=False)
+    return plan.bootstrap.apply(graph, samples, learner)
+
+
+def _windows(
+    options: dict[str, Any], labels: tuple[str, ...] | None, n_rows: int
+) -> dict[str, NDArray]:
+    if "window_length" in options:
+        windows = by_length(n_rows, options["window_length"], labels)
+    elif labels is None:
+        raise ValueError("No column holds dates or labels. Name one with --window-column.")
+    else:
+        windows = by_period(labels, options["period"]) if "period" in options else by_label(labels)
+    if len(windows) < 2:
+        raise ValueError(f"All {n_rows} rows fall in one window. Use shorter windows, or none.")
+    return windows

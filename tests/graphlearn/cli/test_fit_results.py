@@ -1,0 +1,123 @@
+"""What is written and said, also when something goes wrong on the way."""
+
+import errno
+import io
+import os
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas
+import pytest
+
+import graphlearn
+from graphlearn._cli.side_tables import read_positions
+from graphlearn._tables import ReadOptions, read_dataset
+
+
+def raising(error):
+    def fail(*_, **__):
+        raise error
+
+    return fail
+
+
+def test_standard_output_is_the_edge_file(run):
+    run("fit data.csv -o edges.csv")
+    outcome = run("fit -", input=Path("data.csv").read_bytes())
+    assert outcome.stdout_bytes == Path("edges.csv").read_bytes()
+    assert "Set aside column 'date'" in outcome.stderr
+    assert "5 nodes, 29 samples" in outcome.stderr
+
+
+def test_matrix_on_standard_output(run, fitted):
+    printed = pandas.read_csv(
+        io.StringIO(run("fit data.csv --matrix laplacian").stdout), index_col=0
+    )
+    np.testing.assert_allclose(printed, fitted("data.csv").laplacian)
+
+
+def test_a_fit_that_does_not_converge_is_still_written(run):
+    outcome = run("fit data.csv --lam1 0.1 --max-iter 1 -o graph.json")
+    assert outcome.exit_code == 3
+    assert "--max-iter was reached" in outcome.stderr
+    assert not graphlearn.load("graph.json").converged
+
+
+def test_components_are_listed(run):
+    said = run("fit data.csv --model sgl --n-components 2 -o graph.json").stderr
+    graph = graphlearn.load("graph.json")
+    for label in (0, 1):
+        members = np.array(graph.nodes)[graph.components == label]
+        assert f"Component {label}: {', '.join(members)}\n" in said
+
+
+@pytest.mark.parametrize(
+    ("given", "unpenalised"),
+    [
+        ("--max-weight 9", True),
+        ("--period month --eta 1", True),
+        ("--lam1 0", False),
+        ("--model smooth", False),
+        ("", False),
+    ],
+)
+def test_losing_the_automatic_penalty_is_pointed_out(run, given, unpenalised):
+    assert ("No penalty is chosen" in run(f"fit data.csv {given}").stderr) == unpenalised
+
+
+@pytest.mark.parametrize(
+    ("given", "text"),
+    [
+        ("", "Genève"),
+        ("--plot-kind selection", "candidates"),
+        ("--period month --eta 0.01", "2024-02"),
+    ],
+)
+def test_pictures(run, given, text):
+    assert run(f"fit data.csv --exclude 東京 --plot p.svg {given}").exit_code == 0
+    assert text in Path("p.svg").read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["a,-1.5,2\nb,3,4\n", "y;node;x\n2;a;\N{MINUS SIGN}1,5\n4;b;3\n", "n,e,s\nb,3,4\na,-1.5,2\n"],
+)
+def test_positions(text):
+    Path("places.csv").write_text(text, "utf-8")
+    assert read_positions(Path("places.csv"), ["a", "b"]) == {"a": (-1.5, 2), "b": (3, 4)}
+
+
+def test_a_failed_picture_does_not_fail_the_fit(run, monkeypatch):
+    monkeypatch.setattr("graphlearn.plot._figures.draw", raising(RuntimeError("No font.")))
+    outcome = run("fit data.csv --plot p.png")
+    assert outcome.exit_code == 0
+    assert outcome.stdout.startswith("source,target,weight\n")
+    assert outcome.stderr.endswith("Warning: No picture was drawn. No font.\n")
+
+
+def test_missing_matplotlib_is_reported_before_the_fit(refusal, monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    assert "pip install" in refusal("absent.csv --plot p.png")
+
+
+def test_closed_standard_input(monkeypatch):
+    monkeypatch.setattr(sys, "stdin", None)
+    with pytest.raises(ValueError, match="Standard input is closed"):
+        read_dataset("-", ReadOptions(), keep_rows=False)
+
+
+def test_full_disk(refusal, monkeypatch):
+    monkeypatch.setattr(os, "fsync", raising(OSError(errno.ENOSPC, "No space left")))
+    assert refusal("data.csv -o g.csv", code=1) == "Error: Cannot write 'g.csv': No space left."
+    assert os.listdir() == ["data.csv"]
+
+
+@pytest.mark.parametrize(
+    ("error", "code", "message"),
+    [(KeyboardInterrupt, 130, "Interrupted.\n"), (MemoryError, 1, "Error: Out of memory.\n")],
+)
+def test_stopped_from_outside(run, monkeypatch, error, code, message):
+    monkeypatch.setattr("graphlearn._tables.read_dataset", raising(error))
+    outcome = run("fit data.csv -o g.csv")
+    assert (outcome.exit_code, outcome.stderr) == (code, message)
