@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -23,14 +25,16 @@ def smooth(
         noise_variance: The noise's variance, in the data's units. Larger is smoother.
         mean: The column means that were subtracted before the graph was learned.
     """
-    rows, center = _deviations(graph, signals, mean)
+    rows, center = _checked(graph, signals, mean)
     if np.isnan(rows).any():
         raise ValueError("signals contains NaN. Fill those in with impute first.")
-    system = (
-        np.eye(graph.n_nodes)
-        + number(noise_variance, "noise_variance", at_least=0) * graph.laplacian
-    )
-    return _like(signals, np.linalg.solve(system, rows.T).T + center)
+    variance = number(noise_variance, "noise_variance", at_least=0)
+    frequencies, modes = np.linalg.eigh(graph.laplacian)
+    if graph.self_loops is None:
+        # Each component's level must pass unchanged, however much the noise magnifies round-off.
+        frequencies[: graph.components.max() + 1] = 0
+    gains = 1 / (1 + variance * frequencies)
+    return _like(signals, (rows - center) @ modes * gains @ modes.T + center)
 
 
 def impute(graph: Graph, signals: ArrayLike, *, mean: ArrayLike = 0.0) -> Any:
@@ -39,22 +43,30 @@ def impute(graph: Graph, signals: ArrayLike, *, mean: ArrayLike = 0.0) -> Any:
     A component of the graph with no observed node gets its `mean`. The arguments are those of
     `smooth`.
     """
-    rows, center = _deviations(graph, signals, mean)
+    rows, center = _checked(graph, signals, mean)
     missing, laplacian, labels = np.isnan(rows), graph.laplacian, graph.components
-    filled = np.where(missing, 0.0, rows)
-    patterns, pattern_of = np.unique(missing, axis=0, return_inverse=True)
-    for index, pattern in enumerate(patterns):
-        unknown = pattern & np.isin(labels, labels[~pattern])
-        alike = np.flatnonzero(pattern_of == index)
+    filled = np.where(missing, 0.0, rows - center)
+    for alike in _equal_rows(missing):
+        gaps = missing[alike[0]]
+        unknown = gaps & np.isin(labels, labels[~gaps])
         pull = laplacian[unknown] @ filled[alike].T
         filled[np.ix_(alike, unknown)] = -np.linalg.solve(laplacian[unknown][:, unknown], pull).T
-    return _like(
-        signals, np.where(missing, filled + center, np.atleast_2d(as_real(signals, "signals")))
-    )
+    return _like(signals, np.where(missing, filled + center, rows))
 
 
-def _deviations(graph: Graph, signals: Any, mean: ArrayLike) -> tuple[NDArray, NDArray]:
-    values, center = as_real(signals, "signals"), np.asarray(parameter(mean, "mean"))
+def _equal_rows(missing: NDArray) -> Iterable[list[int]]:
+    """The incomplete rows, in groups that have the same gaps and so share one linear system."""
+    groups = defaultdict(list)
+    for row in np.flatnonzero(missing.any(axis=1)).tolist():
+        groups[missing[row].tobytes()].append(row)
+    return groups.values()
+
+
+def _checked(graph: Graph, signals: Any, mean: ArrayLike) -> tuple[NDArray, NDArray]:
+    """The signals as rows, and the mean."""
+    labelled = hasattr(signals, "axes")
+    values = as_real(signals.astype(float) if labelled else signals, "signals")
+    center = np.asarray(parameter(mean, "mean"))
     if values.ndim not in (1, 2) or values.shape[-1] != graph.n_nodes:
         raise ValueError(f"signals needs {graph.n_nodes} columns, but has shape {values.shape}.")
     if center.shape not in ((), (graph.n_nodes,)):
@@ -62,9 +74,9 @@ def _deviations(graph: Graph, signals: Any, mean: ArrayLike) -> tuple[NDArray, N
     if np.isinf(values).any():
         raise ValueError("signals contains infinity. Mark unobserved values with NaN.")
     named = graph.nodes != tuple(map(str, range(graph.n_nodes)))
-    if named and hasattr(signals, "axes") and tuple(map(str, signals.axes[-1])) != graph.nodes:
+    if named and labelled and tuple(map(str, signals.axes[-1])) != graph.nodes:
         raise ValueError("The names in signals are not the graph's nodes, in the graph's order.")
-    return np.atleast_2d(values) - center, center
+    return np.atleast_2d(values), center
 
 
 def _like(signals: Any, rows: NDArray) -> Any:

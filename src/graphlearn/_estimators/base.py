@@ -21,11 +21,18 @@ class Learner(BaseEstimator):
     standardize: bool
     mean_: NDArray
     scale_: NDArray
+    _covariance_remedy = 'set covariance="precomputed"'
+    _centerings: tuple[bool | str, ...] = (True, False)
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "graph_")
 
     def _arguments(self, *names: str) -> dict[str, Any]:
         return {name: getattr(self, name) for name in names}
 
     def _training_samples(self, X: ArrayLike, sample_weight: ArrayLike | None) -> Samples:
+        if self.center not in self._centerings:
+            raise ValueError(f"center must be one of {self._centerings}, not {self.center!r}.")
         rows = validate_data(
             self, X, ensure_min_samples=2 if self.center else 1, ensure_min_features=2
         )
@@ -33,7 +40,7 @@ class Learner(BaseEstimator):
         if square and np.allclose(rows, rows.T, rtol=1e-5, atol=0):
             warnings.warn(
                 "X is square and symmetric, so it looks like a covariance matrix, but is taken as "
-                'samples. If it is one, set covariance="precomputed".',
+                f"samples. If it is one, {self._covariance_remedy}.",
                 stacklevel=3,
             )
         samples = Samples.checked(

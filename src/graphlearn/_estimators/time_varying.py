@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from graphlearn._estimators.base import Learner, log_likelihood
 from graphlearn._models.arguments import DEFAULT_GAMMA, Ridge
 from graphlearn._selection.samples import Samples
-from graphlearn._selection.windows import by_label, by_length, by_period, learn_windows
+from graphlearn._selection.windows import by_label, by_length, by_period, by_weight, learn_windows
 
 DEFAULT_WINDOWS = 10
 
@@ -35,6 +35,9 @@ class TimeVaryingGraphLearner(Learner):
         adjacency_ (NDArray): One adjacency matrix for each window.
     """
 
+    _covariance_remedy = "pass one for each window to learn_graph_sequence"
+    _centerings = (True, False, "window")
+
     def __init__(
         self,
         *,
@@ -53,12 +56,8 @@ class TimeVaryingGraphLearner(Learner):
         standardize: bool = False,
         progress: bool | None = None,
     ) -> None:
-        self.window_length, self.period, self.eta, self.coupling = (
-            window_length,
-            period,
-            eta,
-            coupling,
-        )
+        self.window_length, self.period = window_length, period
+        self.eta, self.coupling = eta, coupling
         self.lam1, self.gamma, self.lam2, self.penalty = lam1, gamma, lam2, penalty
         self.mask, self.tol, self.max_iter = mask, tol, max_iter
         self.center, self.standardize, self.progress = center, standardize, progress
@@ -72,12 +71,10 @@ class TimeVaryingGraphLearner(Learner):
         windows: ArrayLike | None = None,
     ) -> Self:
         """Learn the graphs. `windows` holds a label or a date for each row; y is ignored."""
-        if self.center not in (True, False, "window"):
-            raise ValueError(f'center must be True, False or "window", not {self.center!r}.')
         samples = self._training_samples(X, sample_weight)
         penalty = self._arguments("eta", "coupling", "lam1", "gamma", "lam2", "penalty")
         rest = self._arguments("mask", "tol", "max_iter", "progress")
-        groups = self._windows(X, len(samples.rows), windows)
+        groups = self._windows(X, samples, windows)
         sequence = learn_windows(
             samples, groups, own_means=self.center == "window", **penalty, **rest
         )
@@ -93,7 +90,8 @@ class TimeVaryingGraphLearner(Learner):
         frame = own_mean if self.center == "window" else self._frame
         return log_likelihood(self.graph_[-1], samples.second_moments(frame))
 
-    def _windows(self, X: Any, n_rows: int, labels: Any) -> dict[str, NDArray]:
+    def _windows(self, X: Any, samples: Samples, labels: Any) -> dict[str, NDArray]:
+        n_rows = len(samples.rows)
         if labels is not None and np.shape(labels) != (n_rows,):
             raise ValueError(f"windows needs one label for each of the {n_rows} rows.")
         if self.window_length is not None:
@@ -104,6 +102,4 @@ class TimeVaryingGraphLearner(Learner):
             if labels is None and not hasattr(X, "columns"):
                 raise ValueError("period needs dates: pass them to fit as windows.")
             return by_period(X.index if labels is None else labels, self.period)
-        return (
-            by_length(n_rows, -(-n_rows // DEFAULT_WINDOWS)) if labels is None else by_label(labels)
-        )
+        return by_weight(samples.counts, DEFAULT_WINDOWS) if labels is None else by_label(labels)

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
+from math import log
 
 import numpy as np
 from numpy.typing import NDArray
 
 from graphlearn._blocks import TimeDifference
+from graphlearn._models.arguments import Regulariser
 from graphlearn._models.engine import Answer, solve_by_splitting
 from graphlearn._models.likelihood import Likelihood
 from graphlearn._models.solving import Effort, Solution, convex_stage, solve_by_newton
@@ -23,6 +25,8 @@ COUPLINGS: dict[str, Callable[..., Function]] = {
 }
 # Weights and changes below these multiples of tol, in units of 1 / resistance, may be dust.
 DUST_LEVELS = (100.0, 0.3)
+# However loose tol is, sweeping up more than this would itself keep the residual above it.
+COARSEST_DUST = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,18 +40,13 @@ class Windows:
         """`eta` may have one entry for each change, unless the coupling is "group"."""
         if len(self.model.costs) == 1 or not np.any(eta):
             return self._solve_apart(effort)
-        norm = COUPLINGS[self.coupling](eta)
-        model = replace(self.model, others=(norm @ TimeDifference(*self.model.costs.shape),))
-        if start is None:
-            x, dual = self._pooled_start()
-            # The nearest dual that the norm allows.
-            duals = [dual if self.coupling == "l2" else norm.prox_conjugate(dual, 1.0)]
-        else:
-            x, duals = start.x, list(start.duals)
-        return solve_by_splitting(
-            model, effort, x, staged=start is None, duals=duals,
-            finish=lambda state: self._tidied(state, effort.tol),
-        )  # fmt: skip
+        # The engine's first steps suit weights near 1, so it works in units that make them so.
+        unit = float(np.median(self.edge_units))
+        if start is not None:
+            start = self._rescaled(start, unit)
+        price = eta / unit ** (2 if self.coupling == "l2" else 1)
+        solution = self._in_units_of(unit)._solve_coupled(price, effort, start)
+        return self._rescaled(solution, 1 / unit)
 
     @cached_property
     def pooled(self) -> Likelihood:
@@ -62,14 +61,51 @@ class Windows:
         slopes = self.pooled.costs + regulariser.linear_lam1 + np.sqrt(regulariser.lam2)
         return np.atleast_2d(slopes).mean(axis=0)
 
+    @property
+    def edge_units(self) -> NDArray:
+        """The units of about as many close pairs as a sparse graph has edges."""
+        return np.sort(self.units[self.units > 0])[: 3 * self.model.operator.n]
+
+    def _in_units_of(self, unit: float) -> Windows:
+        """The same problem for variances divided by `unit`, and so weights multiplied by it."""
+        old = self.model.regulariser
+        new = Regulariser(old.kind, old.lam1 / unit, old.gamma * unit, old.lam2 / unit**2)
+        model = replace(self.model, costs=self.model.costs / unit, regulariser=new)
+        return replace(self, model=model)
+
+    def _rescaled(self, solution: Solution, unit: float) -> Solution:
+        """The solution of `_in_units_of(unit)`, from that of this problem."""
+        rank = len(self.model.costs) * (self.model.operator.n - 1)
+        return replace(
+            solution,
+            x=solution.x * unit,
+            objective=solution.objective - rank * log(unit),
+            duals=[dual / unit for dual in solution.duals],
+        )
+
+    def _solve_coupled(self, eta: Entrywise, effort: Effort, start: Solution | None) -> Solution:
+        norm = COUPLINGS[self.coupling](eta)
+        model = replace(self.model, others=(norm @ TimeDifference(*self.model.costs.shape),))
+        if start is None:
+            x, dual = self._pooled_start()
+            # The nearest dual that the norm allows.
+            duals = [dual if self.coupling == "l2" else norm.prox_conjugate(dual, 1.0)]
+        else:
+            x, duals = start.x, list(start.duals)
+        finish = partial(self._tidied, tol=effort.tol)
+        return solve_by_splitting(
+            model, effort, x, staged=start is None, duals=duals, finish=finish
+        )
+
     def _solve_apart(self, effort: Effort) -> Solution:
         fits = []
         regulariser = self.model.regulariser
-        for costs, importance in zip(
-            self.model.costs, np.atleast_1d(self.model.importance), strict=True
+        slopes = np.broadcast_to(regulariser.lam1, self.model.costs.shape)
+        for costs, lam1, importance in zip(
+            self.model.costs, slopes, np.atleast_1d(self.model.importance), strict=True
         ):
             shared = replace(
-                regulariser, lam1=regulariser.lam1 / importance, lam2=regulariser.lam2 / importance
+                regulariser, lam1=lam1 / importance, lam2=regulariser.lam2 / importance
             )
             window = replace(self.model, costs=costs, regulariser=shared, importance=1.0)
             fits.append(solve_by_newton(window, effort, window.first_guess(), staged=True)[0])
@@ -83,21 +119,26 @@ class Windows:
             pooled, Effort(tol=1e-8), pooled.first_guess(), staged=False
         )
         slopes = (self.model.costs - expansion.scale) * np.c_[self.model.importance]
-        return np.tile(fit.x, (len(slopes), 1)), np.cumsum(slopes - slopes.mean(axis=0), axis=0)[
-            :-1
-        ]
+        imbalance = slopes - slopes.mean(axis=0)
+        return np.tile(fit.x, (len(slopes), 1)), np.cumsum(imbalance[:-1], axis=0)
 
     def _tidied(self, state: State, tol: float) -> Iterator[Answer]:
         """The iterate with exact zeros and ties, which a coupling in the dual only approaches."""
         changes = state._update.images()[1]
-        units = self.units
+        # Weights times resistances add up to n - 1, which gives each window its own scale.
+        totals = state.x @ self.units / (self.model.operator.n - 1)
+        units = self.units / np.where(totals > 0, totals, 1)[:, None]
+        change_units = np.maximum(units[1:], units[:-1])
         for level in DUST_LEVELS:
-            tied = np.abs(changes) * units <= level * tol
+            dust = min(level * tol, COARSEST_DUST)
+            tied = np.abs(changes) * change_units <= dust
             if self.coupling != "l1":
-                tied &= tied.all(axis=1, keepdims=True) & (self.coupling == "group")
+                tied &= tied.all(axis=1, keepdims=True)
             x = level_runs(state.x, tied)
-            x[x * units <= level * tol] = 0
-            disagreement = np.abs(np.diff(x, axis=0) - np.where(tied, 0, changes)) * units
+            x[level_runs(x * units, tied) <= dust] = 0
+            # At a norm's kink, the dual of a small change also fits no change at all.
+            agreed = changes if self.coupling == "l2" else np.where(tied, 0, changes)
+            disagreement = np.abs(np.diff(x, axis=0) - agreed) * change_units
             yield Answer(x, float(disagreement.max()))
 
 

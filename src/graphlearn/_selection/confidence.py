@@ -50,7 +50,7 @@ def edge_confidence(
         level: The nominal coverage of the weights' percentile intervals.
         block_length: Rows are drawn in runs of this length. For a time series, make it a few
             times the lag over which rows are correlated.
-        sample_weight: How many samples each row counts as.
+        sample_weight: How many samples each row counts as. A row is drawn with all its weight.
         center: Whether to subtract the column means.
         standardize: Whether to scale each column to unit variance.
         nodes: The node names.
@@ -144,7 +144,10 @@ def _resampled(
         counts = block_counts(len(rows.rows), block_length, rng)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
-        graph = learner(rows.repeated(counts).covariance_within(whole))
+        try:
+            graph = learner(rows.repeated(counts).covariance_within(whole))
+        except ValueError as error:
+            raise ValueError(f"The data can be fitted, but a resample cannot: {error}") from error
     return csr_array(graph.weights[None]), graph.converged
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cache, partial
 from math import log
 
@@ -12,7 +13,7 @@ from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
 from graphlearn._models.arguments import Regulariser, choice, require_distinct
-from graphlearn._models.covariance import Covariance, checked_covariance
+from graphlearn._models.covariance import Covariance, checked_covariance, checked_names
 from graphlearn._models.families import Family
 from graphlearn._models.learn import recorded
 from graphlearn._models.priors import Priors
@@ -79,11 +80,7 @@ def select_graph(
         raise ValueError(
             "n_edges takes the place of criterion and strengths. Give only one of them."
         )
-    rows = (
-        samples
-        if samples is None or isinstance(samples, Samples)
-        else Samples.checked(samples, None, nodes)
-    )
+    rows = _checked_rows(samples, nodes)
     data, n_samples = _checked_data(covariance, n_samples, rows, nodes)
     kind = Family("cgl", data, Priors.checked(data, mask))
     require_distinct(data, kind.priors.limits_weight, remedy="")
@@ -138,25 +135,43 @@ def _information(candidate: Candidate, n_samples: float, price: float) -> float:
     return n_samples * candidate.misfit + price * len(candidate.pairs)
 
 
+def _checked_rows(
+    samples: ArrayLike | Samples | None, nodes: Sequence[object] | None
+) -> Samples | None:
+    if samples is None or isinstance(samples, Samples):
+        return samples
+    return Samples.checked(samples, nodes=nodes)
+
+
 def _checked_data(
     covariance: ArrayLike | None,
     n_samples: float | None,
     rows: Samples | None,
     nodes: Sequence[object] | None,
 ) -> tuple[Covariance, float]:
-    if covariance is not None:
-        data = checked_covariance(covariance, nodes)
-    elif rows is not None:
-        data = rows.covariance()
-    else:
+    if rows is not None:
+        data = rows.covariance() if covariance is None else _matching(covariance, rows, nodes)
+        n_samples = rows.n_samples if n_samples is None else n_samples
+    elif covariance is None:
         raise ValueError("select_graph needs a covariance and n_samples, or samples.")
-    if rows is not None and rows.rows.shape[1] != data.n:
-        raise ValueError(f"samples has {rows.rows.shape[1]} columns, but covariance has {data.n}.")
-    if n_samples is None and rows is None:
+    elif n_samples is None:
         raise ValueError("n_samples is missing. Give the number of samples behind the covariance.")
-    return data, number(
-        rows.n_samples if n_samples is None and rows else n_samples, "n_samples", above=0
-    )
+    else:
+        data = checked_covariance(covariance, nodes)
+    return data, number(n_samples, "n_samples", above=0)
+
+
+def _matching(covariance: ArrayLike, rows: Samples, nodes: Sequence[object] | None) -> Covariance:
+    """The covariance, checked against the rows. Either may name the nodes."""
+    data = checked_covariance(covariance, nodes)
+    if len(rows.nodes) != data.n:
+        raise ValueError(f"samples has {len(rows.nodes)} columns, but covariance has {data.n}.")
+    unnamed = checked_names(None, data.n)
+    if data.nodes == unnamed:
+        return replace(data, nodes=rows.nodes)
+    if rows.nodes not in (unnamed, data.nodes):
+        raise ValueError("The columns of samples are not those of covariance, in the same order.")
+    return data
 
 
 def _checked_strengths(strengths: ArrayLike) -> list[float]:

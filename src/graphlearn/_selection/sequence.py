@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -102,7 +102,8 @@ def learn_graph_sequence(
 def _checked_windows(
     covariances: Any, nodes: Sequence[object] | None, names: Sequence[object] | None
 ) -> list[Covariance]:
-    if len(getattr(covariances, "shape", ())) == 2 or not len(covariances):
+    listed = isinstance(covariances, Sized) and getattr(covariances, "ndim", 3) in (1, 3)
+    if not listed or not len(covariances):
         raise ValueError("covariances must be a list of one or more n x n matrices.")
     if names is not None and len(names) != len(covariances):
         raise ValueError(f"There are {len(covariances)} covariances, but {len(names)} windows.")

@@ -29,9 +29,12 @@ STRENGTHS = tuple(2.0**k for k in range(5, -5, -1))
 N_REWEIGHTINGS = 2
 # A change of this many of one window's standard errors is no longer penalised.
 CHANGE_BEND = 1.5
+# BIC underprices a weight that rests on a handful of samples, where 1 / h has a heavy tail. So
+# each also costs this, divided by its samples.
+SCARCITY_PRICE = 20.0
 ROUGH = Effort(tol=3e-4, max_iter=300)
-# The search ends once this many strengths in a row have scored worse than the best.
-PATIENCE = 2
+# The search ends once this many strengths in a row have scored clearly worse than the best.
+PATIENCE, CLEARLY_WORSE = 2, 10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +54,9 @@ class SequenceSearch:
         self._windows, self._total = windows, float(n_samples.sum())
         self._n_windows = len(n_samples)
         self._noise = sqrt(2 / n_samples.mean())
+        self._levels = _variance_levels(windows, n_samples)
+        # A change is as uncertain as the larger of its two weights.
+        self._change_levels = np.minimum(self._levels[1:], self._levels[:-1])
         self._threshold = 0.0
         if sparsify:
             signal = Candidates(windows.pooled, self._total).signal
@@ -67,56 +73,47 @@ class SequenceSearch:
                     counter.count(self._scored(Trial(strength, self._windows, eta, start)))
                 )
                 best = min(trials, key=lambda trial: trial.score)
-                if all(trial.score > best.score + 10 for trial in trials[-PATIENCE:]):
+                if all(trial.score > best.score + CLEARLY_WORSE for trial in trials[-PATIENCE:]):
                     break
-        trials.reverse()
-        columns = (
-            np.array([getattr(t, name) for t in trials])
-            for name in ("strength", "score", "n_parameters")
-        )
-        weights = csr_array(np.array([trial.solution.x.ravel() for trial in trials]))
-        strengths, scores, sizes = columns
-        path = SelectionPath(
-            "bic", strengths, scores, sizes.round().astype(int), weights, trials.index(best)
-        )
-        return best.windows.solve(best.eta, effort, best.solution), path
+        return best.windows.solve(best.eta, effort, best.solution), _path(trials[::-1], best)
 
     def _eta(self, strength: float) -> Entrywise:
-        units, coupling = self._windows.units, self._windows.coupling
-        shape = (self._n_windows - 1, len(units))
-        if coupling == "l2":
-            return np.broadcast_to(strength**2 * units**2, shape)
-        if coupling == "l1":
-            return np.broadcast_to(strength * self._noise * units, shape)
-        return strength * self._noise * float(np.linalg.norm(self._typical_units))
+        if self._windows.coupling == "group":
+            length = self._levels.min() * np.linalg.norm(self._windows.edge_units)
+            return strength * self._noise * float(length)
+        if self._windows.coupling == "l1":
+            return strength * self._noise * self._change_units
+        return (strength * self._change_units) ** 2
 
     @property
-    def _typical_units(self) -> NDArray:
-        """Those of about as many close pairs as a sparse graph has edges."""
-        return np.sort(self._windows.units)[: 3 * self._windows.model.operator.n]
+    def _change_units(self) -> NDArray:
+        return np.outer(self._change_levels, self._windows.units)
 
     def _scored(self, trial: Trial) -> Trial:
         for _ in range(N_REWEIGHTINGS):
             trial = self._reweighted(trial)
         x = trial.solution.x
-        n_parameters = float(np.sum((x > 0) / self._spans(trial)))
+        spans, window_size = self._spans(trial)[x > 0], self._total / self._n_windows
+        prices = log(self._total) + SCARCITY_PRICE / (spans * window_size)
         plain = replace(self._windows.model, regulariser=Regulariser())
-        misfit = self._total / self._n_windows * plain.value(x)
-        return replace(
-            trial, n_parameters=n_parameters, score=misfit + log(self._total) * n_parameters
-        )
+        score = window_size * plain.value(x) + np.sum(prices / spans)
+        return replace(trial, n_parameters=float(np.sum(1 / spans)), score=float(score))
 
     def _reweighted(self, trial: Trial) -> Trial:
-        x, units, windows, eta = trial.solution.x, self._windows.units, self._windows, trial.eta
+        x, windows, eta = trial.solution.x, self._windows, trial.eta
         if self._threshold:
+            units = np.outer(self._levels, windows.units)
             size = self._threshold * self._noise / np.sqrt(self._spans(trial))
             lam1 = _mc_slope(x, size * units, np.minimum(BEND * size, MAX_BEND) / units)
             windows = replace(
                 windows, model=replace(windows.model, regulariser=Regulariser(lam1=lam1))
             )
         if windows.coupling == "l1" and self._n_windows > 1:
-            eta = _mc_slope(
-                np.diff(x, axis=0), self._eta(trial.strength), CHANGE_BEND * self._noise / units
+            full, bend = self._eta(trial.strength), CHANGE_BEND * self._noise / self._change_units
+            # Where a window cannot tell two nodes apart, only the coupling bounds their weight.
+            merged = windows.model.costs <= 0
+            eta = np.where(
+                merged[1:] | merged[:-1], full, _mc_slope(np.diff(x, axis=0), full, bend)
             )
         return Trial(trial.strength, windows, eta, windows.solve(eta, ROUGH, trial.solution))
 
@@ -128,14 +125,34 @@ class SequenceSearch:
             labels = run_labels(changes == 0)
             return np.bincount(labels.ravel())[labels]
         # The other couplings act like a linear smoother, whose trace counts its parameters.
-        curvatures, stiffness = 1.0, np.full(len(changes), trial.strength**2)
-        if coupling == "group":
-            curvatures = np.mean(self._typical_units**2)
-            sizes = np.linalg.norm(changes, axis=1)
-            stiffness = trial.eta / np.maximum(sizes, 1e-9 * np.linalg.norm(x[0]))
-        difference = np.diff(np.eye(self._n_windows), axis=0)
+        if coupling == "l2":
+            stiffness = (trial.strength * self._change_levels) ** 2
+        else:
+            sizes = np.maximum(np.linalg.norm(changes, axis=1), 1e-9 * np.linalg.norm(x[0]))
+            stiffness = trial.eta / sizes / np.mean(self._windows.edge_units**2)
+        difference = np.diff(np.diag(1 / self._levels), axis=0)
         modes = np.linalg.eigvalsh(difference.T @ (stiffness[:, None] * difference))
-        return np.full(x.shape, self._n_windows / np.sum(curvatures / (curvatures + modes.clip(0))))
+        return np.full(x.shape, self._n_windows / np.sum(1 / (1 + modes.clip(0))))
+
+
+def _variance_levels(windows: Windows, n_samples: NDArray) -> NDArray:
+    """Each window's overall variance over the pooled one, less the part that may be noise."""
+    costs = windows.model.costs.sum(axis=1)
+    logs = np.zeros(len(costs))
+    logs[costs > 0] = np.log(costs[costs > 0] / windows.pooled.costs.sum())
+    doubt = 2 * np.sqrt(2 / n_samples)
+    return np.exp(logs - logs.clip(-doubt, doubt))
+
+
+def _path(trials: list[Trial], best: Trial) -> SelectionPath:
+    return SelectionPath(
+        "bic",
+        strengths=np.array([trial.strength for trial in trials]),
+        scores=np.array([trial.score for trial in trials]),
+        n_edges=np.array([round(trial.n_parameters) for trial in trials]),
+        weights=csr_array(np.array([trial.solution.x.ravel() for trial in trials])),
+        chosen=trials.index(best),
+    )
 
 
 def _mc_slope(x: NDArray, lam1: Entrywise, gamma: Entrywise) -> NDArray:

@@ -31,6 +31,14 @@ def by_length(
     }
 
 
+def by_weight(counts: NDArray, n_windows: int) -> dict[str, NDArray]:
+    """At most `n_windows` numbered runs of consecutive rows, with about equally many samples."""
+    rows = np.flatnonzero(counts)
+    earlier = np.cumsum(counts[rows]) - counts[rows]
+    cuts = np.flatnonzero(np.diff(n_windows * earlier // counts.sum())) + 1
+    return {str(number): run for number, run in enumerate(np.split(rows, cuts))}
+
+
 def by_label(labels: Any) -> dict[str, NDArray]:
     """The rows that share each label, in order of first appearance."""
     return _grouped(labels, sort=False)
