@@ -7,7 +7,7 @@ from math import inf
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from splitting import Function
+from splitting import Box, Function
 from splitting._arrays import Entrywise, brief, common_shape, inner, parameter, within
 from splitting._functions.second_order import Derivatives
 from splitting._immutable import immutable
@@ -45,6 +45,9 @@ class NonnegL1Linear(Function):
 
     def __repr__(self) -> str:
         return f"NonnegL1Linear({self._arguments})"
+
+    def _scaled(self, factor: float) -> Function:
+        return super()._scaled(factor) if factor else Box(np.zeros(self.input_shape or ()))
 
     def _derivatives(self, x: NDArray) -> Derivatives:
         return Derivatives(self._slope, lower=0.0)

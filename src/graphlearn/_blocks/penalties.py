@@ -22,10 +22,10 @@ SCAD_RATIO = 3.7
 
 
 class ConcavePenalty(Derived):
-    """The sum of lam1 * (|w| - relief(|w|)), where a subclass gives the relief."""
+    """The sum of lam1 * profile(|w|), where a subclass gives the profile."""
 
     separable = True
-    # The largest second derivative of the relief, times gamma.
+    # The profile's largest downward curvature, times gamma.
     _sharpness = 1.0
 
     def __init__(self, lam1: ArrayLike, gamma: ArrayLike) -> None:
@@ -76,10 +76,10 @@ class ConcavePenalty(Derived):
     def _derivatives(self, x: NDArray) -> Derivatives:
         # Taken whole, as the two parts would cancel for large weights.
         where, size, lam1, gamma = self._nonzero(x)
-        relief, rate = self._relief(size / gamma)
+        slope, fall = self._slope(size / gamma)
         kink, curvature = np.full(x.shape, self.lam1), np.zeros(x.shape)
-        kink.put(where, lam1 * (1 - relief))
-        curvature.put(where, rate * (-lam1 / gamma))
+        kink.put(where, lam1 * slope)
+        curvature.put(where, fall * (-lam1 / gamma))
         return Derivatives(curvature=curvature, kink=kink)
 
     def _nonzero(self, x: NDArray) -> tuple[NDArray, NDArray, Entrywise, Entrywise]:
@@ -95,8 +95,8 @@ class ConcavePenalty(Derived):
         raise NotImplementedError
 
     @staticmethod
-    def _relief(ratio: NDArray) -> tuple[NDArray, NDArray]:
-        """One minus the profile's slope at |w| = ratio * gamma, and its derivative in ratio."""
+    def _slope(ratio: NDArray) -> tuple[NDArray, NDArray]:
+        """The profile's slope at |w| = ratio * gamma, and how fast that falls with the ratio."""
         raise NotImplementedError
 
     def _stationary_points(self, size: NDArray, threshold: Entrywise) -> list[NDArray]:
@@ -118,8 +118,8 @@ class SmoothPart(Derived):
         return inner(self.penalty.lam1, self.penalty._profile(size, self.penalty.gamma) - size)
 
     def gradient(self, x: NDArray) -> NDArray:
-        relief, _ = self.penalty._relief(np.abs(x) / self.penalty.gamma)
-        return -self.penalty.lam1 * np.sign(x) * relief
+        slope, _ = self.penalty._slope(np.abs(x) / self.penalty.gamma)
+        return self.penalty.lam1 * np.sign(x) * (slope - 1)
 
     def __repr__(self) -> str:
         return f"{self.penalty!r}.smooth_part"
@@ -145,8 +145,8 @@ class MCPenalty(ConcavePenalty):
         return u - u * (u / gamma) / 2
 
     @staticmethod
-    def _relief(ratio: NDArray) -> tuple[NDArray, NDArray]:
-        return np.minimum(ratio, 1), ratio < 1
+    def _slope(ratio: NDArray) -> tuple[NDArray, NDArray]:
+        return np.maximum(1 - ratio, 0), ratio < 1
 
     def _stationary_points(self, size: NDArray, threshold: Entrywise) -> list[NDArray]:
         return [(size - threshold) / (1 - threshold / self.gamma), size]
@@ -165,8 +165,8 @@ class SCADPenalty(ConcavePenalty):
         return u - SCADPenalty._sharpness * past * (past / gamma) / 2
 
     @staticmethod
-    def _relief(ratio: NDArray) -> tuple[NDArray, NDArray]:
-        ramp = SCADPenalty._sharpness * (ratio - 1 / SCAD_RATIO)
+    def _slope(ratio: NDArray) -> tuple[NDArray, NDArray]:
+        ramp = SCADPenalty._sharpness * (1 - ratio)
         return np.clip(ramp, 0, 1), SCADPenalty._sharpness * ((ramp > 0) & (ramp < 1))
 
     def _stationary_points(self, size: NDArray, threshold: Entrywise) -> list[NDArray]:
@@ -184,8 +184,9 @@ class LogPenalty(ConcavePenalty):
         return size * np.divide(np.log1p(ratio), ratio, out=np.ones_like(ratio), where=ratio > 0)
 
     @staticmethod
-    def _relief(ratio: NDArray) -> tuple[NDArray, NDArray]:
-        return ratio / (1 + ratio), (1 + ratio) ** -2
+    def _slope(ratio: NDArray) -> tuple[NDArray, NDArray]:
+        slope = 1 / (1 + ratio)
+        return slope, slope**2
 
     def _stationary_points(self, size: NDArray, threshold: Entrywise) -> list[NDArray]:
         # The larger root of z^2 / gamma + b z + threshold - size, in forms that do not cancel.

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from math import inf
 from typing import Any, Literal
@@ -15,7 +15,7 @@ from scipy.sparse.csgraph import connected_components
 from graphlearn._blocks.penalties import ConcavePenalty, LogPenalty, MCPenalty, SCADPenalty
 from graphlearn._models.covariance import Covariance
 from graphlearn._pairs import pair_count, to_matrix, to_pairs
-from splitting._arrays import Entrywise, parameter
+from splitting._arrays import Entrywise, as_real, parameter
 
 DEFAULT_GAMMA = 1 / 2.25
 PENALTIES: dict[str, type[ConcavePenalty]] = {
@@ -25,6 +25,7 @@ PENALTIES: dict[str, type[ConcavePenalty]] = {
     "log": LogPenalty,
 }
 Ridge = ArrayLike | Literal["convex"]
+Bounds = tuple[ArrayLike | None, ArrayLike | None]
 
 
 def choice(value: Any, name: str, options: Collection[str]) -> str:
@@ -35,12 +36,12 @@ def choice(value: Any, name: str, options: Collection[str]) -> str:
 
 def per_pair(values: ArrayLike, name: str, n: int, **limits: Any) -> Entrywise:
     """A number, or one value for each pair, given as a vector or a symmetric matrix."""
-    if np.shape(values) == (n, n):
-        matrix = np.asarray(values)
-        if not np.allclose(matrix, matrix.T, rtol=1e-9, atol=0, equal_nan=True):
+    array = as_real(values, name)
+    if array.shape == (n, n):
+        if not np.allclose(array, array.T, rtol=1e-9, atol=0, equal_nan=True):
             raise ValueError(f"{name} is a matrix, so it must be symmetric.")
-        values = to_pairs(matrix)
-    checked = parameter(values, name, **limits)
+        array = to_pairs(array)
+    checked = parameter(array, name, **limits)
     if np.shape(checked) not in ((), (pair_count(n),)):
         raise ValueError(
             f"{name} must be one number, {pair_count(n)} numbers (one for each pair of nodes) or "
@@ -95,6 +96,21 @@ class Regulariser:
         return Regulariser(self.kind, *(at(p, pairs) for p in (self.lam1, self.gamma, self.lam2)))
 
 
+def checked_bounds(
+    bounds: Bounds | None, name: str, check: Callable[..., Entrywise]
+) -> tuple[Any, Any]:
+    """The two sides, neither negative. `check` takes a side, its name and its limits."""
+    if bounds is None:
+        return 0.0, inf
+    if not isinstance(bounds, tuple | list) or len(bounds) != 2:
+        raise ValueError(f"{name} must be a pair (lower, upper), where None means no bound.")
+    lower = check(0.0 if bounds[0] is None else bounds[0], name, at_least=0)
+    upper = check(inf if bounds[1] is None else bounds[1], name, at_least=0, infinite=True)
+    if np.any(lower > upper):
+        raise ValueError(f"{name} is infeasible: a lower bound exceeds its upper bound.")
+    return lower, upper
+
+
 def checked_mask(mask: ArrayLike | None, n: int) -> NDArray | None:
     """For each pair, whether it may be an edge."""
     if mask is None:
@@ -109,7 +125,7 @@ def checked_mask(mask: ArrayLike | None, n: int) -> NDArray | None:
     return to_pairs(matrix.astype(bool))
 
 
-def require_connected(allowed: NDArray, data: Covariance, what: str = "mask") -> None:
+def require_connected(allowed: NDArray, data: Covariance, what: str) -> None:
     n_parts, labels = connected_components(csr_array(to_matrix(allowed)), directed=False)
     if n_parts > 1:
         apart = data.nodes[np.argmax(labels != labels[0])]
@@ -120,7 +136,10 @@ def require_connected(allowed: NDArray, data: Covariance, what: str = "mask") ->
 
 
 def require_distinct(
-    data: Covariance, harmless: Entrywise | bool, remedy: str | None = None
+    data: Covariance,
+    harmless: Entrywise | bool,
+    remedy: str = ", or set lam2 > 0",
+    likeness: str = "differ only by a constant",
 ) -> None:
     """Refuse nodes that move as one, unless something else limits the weight between them."""
     if data.pair_variances.min() > 0:
@@ -128,7 +147,6 @@ def require_distinct(
     unbounded = np.flatnonzero((data.pair_variances <= 0) & np.logical_not(harmless))
     if unbounded.size:
         raise ValueError(
-            f"Nodes {data.name_pair(unbounded[0])} differ only by a constant (to within "
-            "round-off), so the weight between them would be infinite. Remove one of them"
-            f"{', or set lam2 > 0' if remedy is None else remedy}."
+            f"Nodes {data.name_pair(unbounded[0])} {likeness} (to within round-off), so the "
+            f"weight between them would be infinite. Remove one of them{remedy}."
         )

@@ -69,13 +69,13 @@ def checked_covariance(
 ) -> Covariance:
     if isinstance(covariance, Covariance):
         return covariance
-    if hasattr(covariance, "toarray"):
-        covariance = covariance.toarray()
     if len(getattr(covariance, "shape", ())) != 2:
         covariance = as_real(covariance, name)
     n = _checked_size(covariance.shape, name)
     require_memory(n, FIT_MATRICES)
     names = checked_names(getattr(covariance, "columns", None) if nodes is None else nodes, n)
+    if hasattr(covariance, "toarray"):
+        covariance = covariance.toarray()
     matrix = as_real(covariance, name).astype(float, copy=False)
     _check_entries(matrix, names, name)
 

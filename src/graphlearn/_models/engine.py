@@ -86,6 +86,9 @@ def _run(
             residual = max(_residual(model, x, force), disagreement)
             if not effort.tol < residual < NEARLY:
                 break
+        # A barrier, unlike a constraint, is not met by coming close to its domain.
+        if residual <= effort.tol and any(t.has_gradient and t(x) == inf for t in others):
+            residual = inf
         history.append(residual)
         return residual
 

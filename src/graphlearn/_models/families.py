@@ -12,7 +12,8 @@ likelihood serves every family, and they differ only in the signs that weights m
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from math import inf, log
 
 import numpy as np
@@ -26,7 +27,7 @@ from graphlearn._models.priors import Priors
 from graphlearn._pairs import pair_count, to_pairs
 from graphlearn._results import Graph
 from splitting import Diagonal, Function, LinearOperator, Restriction
-from splitting._arrays import Entrywise
+from splitting._arrays import Entrywise, some
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,14 +38,15 @@ class Family:
     data: Covariance
     priors: Priors
 
-    @property
+    @cached_property
     def pairs(self) -> NDArray | None:
         return None if self.priors.allowed is None else np.flatnonzero(self.priors.allowed)
 
     def likelihood(self, regulariser: Regulariser, extra: list[Function]) -> Likelihood:
         data, priors, pairs = self.data, self.priors, self.pairs
         if priors.allowed is not None:
-            require_connected(priors.allowed, data)
+            culprit = "mask or a 0 in weight_bounds" if some(priors.upper == 0) else "mask"
+            require_connected(priors.allowed, data, culprit)
         self.require_bounded(data, regulariser, extra)
         others = [*priors.terms, *extra]
         if pairs is not None:
@@ -59,7 +61,9 @@ class Family:
         )
 
     def first_guess(self, model: Likelihood) -> NDArray:
-        return model.first_guess()
+        x = model.first_guess()
+        # The data may call for weights many orders of magnitude above what the constraints allow.
+        return np.minimum(x, at(self.priors.ceiling, self.pairs)) if model.others else x
 
     def variables(self, graph: Graph) -> NDArray:
         return at(graph.weights, self.pairs)
@@ -86,7 +90,13 @@ class Family:
             held = (
                 (regulariser.lam2 > 0) | (regulariser.linear_lam1 > 0) | self.priors.limits_weight
             )
-            require_distinct(data, held)
+            require_distinct(data, held, likeness=self._likeness)
+
+    @property
+    def _likeness(self) -> str:
+        """What it means for two nodes that their difference has no variance."""
+        scale_free = self.name in ("ggl", "glasso")
+        return "are perfectly correlated" if scale_free else "differ only by a constant"
 
 
 class GroundedFamily(Family):
@@ -129,12 +139,18 @@ class GroundedFamily(Family):
         return (np.arange(len(model.costs)) < self.data.n).astype(float)
 
     def variables(self, graph: Graph) -> NDArray:
+        if graph.self_loops is None:
+            # Without them the matrix is singular, which round-off could hide.
+            graph = replace(graph, self_loops=1 / self.data.whole_matrix(self.name).diagonal())
         scaled = graph.laplacian * np.outer(self._scales, self._scales)
         return np.concatenate([scaled.sum(axis=1), at(graph.weights / self._units, self.pairs)])
 
     def weights(self, x: NDArray) -> NDArray:
-        weights = super().weights(x[self.data.n :]) * self._units
-        return weights if self.name == "glasso" else np.clip(weights, None, self.priors.upper)
+        edges = x[self.data.n :] * at(self._units, self.pairs)
+        if self.name != "glasso":
+            # The change of units must not round a weight past its bounds.
+            edges = edges.clip(at(self.priors.lower, self.pairs), at(self.priors.upper, self.pairs))
+        return super().weights(edges)
 
     def self_loops(self, x: NDArray) -> NDArray:
         n, degrees = self.data.n, DegreeOperator(self.data.n)
@@ -147,12 +163,12 @@ class GroundedFamily(Family):
     def constant(self) -> float:
         return log(self.data.n + 1) + 2 * float(np.log(self._scales).sum())
 
-    @property
+    @cached_property
     def _scales(self) -> NDArray:
         variances = self.data.whole_matrix(self.name).diagonal()
         return np.ones(self.data.n) if self.name == "ddgl" else np.sqrt(variances)
 
-    @property
+    @cached_property
     def _units(self) -> NDArray:
         """The weight that each edge variable of 1 stands for."""
         return 1 / to_pairs(np.outer(self._scales, self._scales))

@@ -6,12 +6,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from graphlearn._models.arguments import DEFAULT_GAMMA, Regulariser, Ridge
-from graphlearn._models.covariance import checked_covariance
+from graphlearn._models.covariance import Covariance, checked_covariance
 from graphlearn._models.families import GroundedFamily
 from graphlearn._models.learn import graph_of, penalty_settings, solve
+from graphlearn._models.likelihood import Likelihood
 from graphlearn._models.priors import Priors
 from graphlearn._models.solving import Effort
 from graphlearn._moments import standardized
@@ -45,11 +46,8 @@ def graphical_lasso(
     data = checked_covariance(covariance, nodes)
     regulariser = Regulariser.checked(data.n, penalty, lam1, gamma, lam2)
     kind = GroundedFamily("glasso", data, Priors.checked(data, mask))
-    unpenalised = not np.any(regulariser.lam1) and not np.any(regulariser.lam2) and mask is None
-    if (
-        unpenalised
-        and np.linalg.eigvalsh(standardized(data.whole_matrix("glasso"))[0])[0] < SINGULAR
-    ):
+    unpenalised = not np.any(regulariser.lam1) and not np.any(regulariser.lam2)
+    if unpenalised and kind.pairs is None and _is_singular(data):
         raise ValueError("covariance is singular, so the graphical lasso needs lam1 > 0.")
     doubled = replace(regulariser, lam1=2 * regulariser.lam1, lam2=2 * regulariser.lam2)
     settings = {
@@ -57,4 +55,26 @@ def graphical_lasso(
         **penalty_settings(penalty, regulariser),
         "mask": kind.priors.allowed,
     }
-    return graph_of(kind, solve(kind, kind.likelihood(doubled, []), effort), effort, settings)
+    model = kind.likelihood(doubled, [])
+    solution = solve(kind, model, effort)
+    if solution.residual <= tol and _falls_outwards(model, solution.x) and _is_singular(data):
+        raise ValueError(
+            "covariance is singular, and the penalty does not keep the precision matrix finite. "
+            "Use penalty='l1' with lam1 > 0 for every pair, or set lam2 > 0."
+        )
+    return graph_of(kind, solution, effort, settings)
+
+
+def _is_singular(data: Covariance) -> bool:
+    return np.linalg.eigvalsh(standardized(data.whole_matrix("glasso"))[0])[0] < SINGULAR
+
+
+def _falls_outwards(model: Likelihood, x: NDArray) -> bool:
+    """Whether x is on its way to infinity, where the slopes fade and pass for a minimum.
+
+    Growing P by a factor t gains n log(t). At a minimum the other terms cost as much, but each
+    eigenvalue that runs away costs nothing.
+    """
+    n, local = model.operator.n - 1, model.separable._derivatives(x)
+    cost = np.sum(local.slope * x + local.kink * np.abs(x))
+    return bool(cost < n - 0.5)

@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from graphlearn._models.arguments import DEFAULT_GAMMA, Regulariser, Ridge, choice
+from graphlearn._models.arguments import DEFAULT_GAMMA, Bounds, Regulariser, Ridge, choice, per_pair
 from graphlearn._models.covariance import checked_covariance
 from graphlearn._models.engine import solve_by_splitting
 from graphlearn._models.families import Family, family
 from graphlearn._models.likelihood import Likelihood
-from graphlearn._models.priors import Bounds, Priors
+from graphlearn._models.priors import Priors
 from graphlearn._models.solving import Effort, Solution, solve_by_newton
+from graphlearn._pairs import pair_count
 from graphlearn._results import Graph
 from graphlearn._threads import one_thread_pool
 from splitting import Function
-from splitting._arrays import parameter
 
 LAPLACIANS = ("cgl", "ddgl", "ggl")
 
@@ -66,7 +66,7 @@ def learn_graph(
         total_weight: The sum of all weights.
         extra: A `splitting.Function` of the weights of all pairs, added to the objective.
         nodes: The node names.
-        init: A graph or weights to start from.
+        init: A graph to start from, or a weight for each pair.
         solver: "auto" is Newton's method wherever it applies; "condat-vu" forces the engine.
         tol: The residual to reach.
         max_iter: The most iterations: by default 500 Newton steps or 10,000 of the engine.
@@ -135,10 +135,12 @@ def recorded(settings: dict[str, Any], effort: Effort) -> dict[str, Any]:
 
 
 def _checked_start(kind: Family, model: Likelihood, init: Graph | ArrayLike) -> NDArray:
-    graph = init if isinstance(init, Graph) else Graph(np.asarray(parameter(init, "init")))
-    if graph.n_nodes != kind.data.n:
-        raise ValueError(f"init has {graph.n_nodes} nodes, but covariance has {kind.data.n}.")
-    x = np.clip(kind.variables(graph), model.lower, model.upper)
+    n = kind.data.n
+    if not isinstance(init, Graph):
+        init = Graph(np.broadcast_to(per_pair(init, "init", n, at_least=0), pair_count(n)))
+    if init.n_nodes != n:
+        raise ValueError(f"init has {init.n_nodes} nodes, but covariance has {n}.")
+    x = np.clip(kind.variables(init), model.lower, model.upper)
     if model.logdet(x) == np.inf:
         # A little of the usual start makes a disconnected graph connected.
         x = 0.9 * np.maximum(x, 0) + 0.1 * kind.first_guess(model)

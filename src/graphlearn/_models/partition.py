@@ -1,8 +1,8 @@
 """A first graph with k components, for SGL to start from.
 
-Several partitions are tried. Each is judged by the likelihood of a separate graph on each part, together with that
-of the parts' mean levels. SGL's own objective leaves those levels out, and so would favour a
-partition for the variance that it hides in them.
+Several partitions are tried. Each is judged by the likelihood of a separate graph on each part,
+together with that of the parts' mean levels. SGL's own objective leaves those levels out, and so
+would favour a partition for the variance that it hides in them.
 """
 
 from __future__ import annotations

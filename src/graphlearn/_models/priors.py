@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 from math import inf
 from typing import Any
 
@@ -11,13 +12,11 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from graphlearn._blocks import DegreeOperator
-from graphlearn._models.arguments import checked_mask, per_pair
+from graphlearn._models.arguments import Bounds, checked_bounds, checked_mask, per_pair
 from graphlearn._models.covariance import Covariance
-from graphlearn._pairs import pair_count
+from graphlearn._pairs import pair_count, to_pairs
 from splitting import Box, Function
 from splitting._arrays import Entrywise, number, parameter
-
-Bounds = tuple[ArrayLike | None, ArrayLike | None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +40,7 @@ class Priors:
         total_weight: float | None = None,
     ) -> Priors:
         n, allowed = data.n, checked_mask(mask, data.n)
-        lower, upper = _checked_bounds(weight_bounds, "weight_bounds", n, per_pair)
+        lower, upper = checked_bounds(weight_bounds, "weight_bounds", partial(per_pair, n=n))
         if allowed is not None and np.ndim(lower) and (forced := (lower > 0) & ~allowed).any():
             raise ValueError(
                 f"The constraints are infeasible: weight_bounds forces an edge between "
@@ -51,7 +50,7 @@ class Priors:
             allowed = np.broadcast_to(upper > 0, pair_count(n)) & (allowed is None or allowed)
         degrees = None
         if degree_bounds is not None:
-            degrees = _checked_bounds(degree_bounds, "degree_bounds", n, _per_node)
+            degrees = checked_bounds(degree_bounds, "degree_bounds", partial(_per_node, n=n))
             if np.any(degrees[1] == 0):
                 raise ValueError("degree_bounds is infeasible: a degree of 0 disconnects its node.")
         total = None if total_weight is None else number(total_weight, "total_weight", above=0)
@@ -73,16 +72,22 @@ class Priors:
         return terms
 
     @property
+    def ceiling(self) -> Entrywise:
+        """For each pair, a weight that the constraints keep it from exceeding."""
+        ceiling = self.upper if self.total is None else np.minimum(self.upper, self.total)
+        if self.degrees is not None:
+            most = np.broadcast_to(self.degrees[1], self.n)
+            ceiling = np.minimum(ceiling, to_pairs(np.minimum.outer(most, most)))
+        return ceiling
+
+    @property
     def limits_weight(self) -> Any:
         """For each pair, whether the constraints keep its weight finite."""
-        limited = np.less(self.upper, inf) | (self.total is not None)
-        if self.degrees is not None:
-            capped = np.broadcast_to(self.degrees[1] < inf, self.n).astype(float)
-            limited = limited | (DegreeOperator(self.n).adjoint(capped) > 0)
+        limited = np.less(self.ceiling, inf)
         return limited if self.allowed is None else limited | ~self.allowed
 
     def _require_feasible(self) -> None:
-        from scipy.optimize import Bounds, LinearConstraint, milp
+        from scipy import optimize
 
         size = pair_count(self.n)
         allowed = True if self.allowed is None else self.allowed
@@ -94,10 +99,14 @@ class Priors:
         # The solver's tolerances are absolute, so the bounds are brought to unit size.
         sizes = np.concatenate([np.ravel(bound) for row in rows for bound in row[1:]])
         unit = sizes.max(where=sizes < inf, initial=0) or 1.0
-        result = milp(
+        result = optimize.milp(
             np.zeros(size),
-            bounds=Bounds(*(np.where(allowed, b, 0) / unit for b in (self.lower, self.upper))),
-            constraints=[LinearConstraint(A.astype(float), a / unit, b / unit) for A, a, b in rows],
+            bounds=optimize.Bounds(
+                *(np.where(allowed, b, 0) / unit for b in (self.lower, self.upper))
+            ),
+            constraints=[
+                optimize.LinearConstraint(A.astype(float), a / unit, b / unit) for A, a, b in rows
+            ],
         )
         if result.status == 2:
             given = {
@@ -111,18 +120,6 @@ class Priors:
                 f"The constraints are infeasible: no graph meets {names} at once. Loosen one of "
                 "them. The degrees always add up to twice the total weight."
             )
-
-
-def _checked_bounds(bounds: Bounds | None, name: str, n: int, check: Any) -> tuple[Any, Any]:
-    if bounds is None:
-        return 0.0, inf
-    if not isinstance(bounds, tuple | list) or len(bounds) != 2:
-        raise ValueError(f"{name} must be a pair (lower, upper), where None means no bound.")
-    lower = check(0.0 if bounds[0] is None else bounds[0], name, n, at_least=0)
-    upper = check(inf if bounds[1] is None else bounds[1], name, n, at_least=0, infinite=True)
-    if np.any(lower > upper):
-        raise ValueError(f"{name} is infeasible: a lower bound exceeds its upper bound.")
-    return lower, upper
 
 
 def _per_node(values: ArrayLike, name: str, n: int, **limits: Any) -> Entrywise:

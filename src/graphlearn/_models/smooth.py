@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
+from math import log
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -48,8 +50,8 @@ def learn_smooth_graph(
     effort = Effort("condat-vu", tol, max_iter, progress)
     data = checked_covariance(covariance, nodes)
     kind = Family("smooth", data, Priors.checked(data, mask))
-    costs, degrees = at(data.pair_variances, kind.pairs), DegreeOperator(data.n, kind.pairs)
-    n_allowed = degrees(np.ones_like(costs))
+    costs = at(data.pair_variances, kind.pairs)
+    n_allowed = DegreeOperator(data.n)(kind.weights(np.ones_like(costs)))
     if not n_allowed.all():
         raise ValueError(
             f"mask allows node {data.nodes[np.argmin(n_allowed)]!r} no edge. Allow one."
@@ -61,9 +63,14 @@ def learn_smooth_graph(
         beta = float(np.median(nearest)) ** 2 / alpha
     beta = number(beta, "beta", above=0)
 
-    separable = NonnegL1Linear(0.0, 2 * costs) + 2 * beta * SquaredNorm()
     # The weights of a matching: each is the minimiser for two nodes on their own.
     start = 2 * alpha / (costs + np.sqrt(costs**2 + 4 * alpha * beta)) / n_allowed.max()
-    solution = minimise(separable, NegLog(alpha) @ degrees, start, effort)
+    # The engine's first steps suit variables of unit size.
+    unit = float(np.median(start))
+    separable = NonnegL1Linear(0.0, 2 * unit * costs) + 2 * beta * unit**2 * SquaredNorm()
+    barrier = NegLog(alpha) @ DegreeOperator(data.n, kind.pairs)
+    scaled = minimise(separable, barrier, start / unit, effort)
+    objective = scaled.objective - alpha * data.n * log(unit)
+    solution = replace(scaled, x=unit * scaled.x, objective=objective)
     settings = {"model": "smooth", "alpha": alpha, "beta": beta, "mask": kind.priors.allowed}
     return graph_of(kind, solution, effort, settings)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from graphlearn._blocks import LaplacianOperator, LogPenalty, NonnegL1Linear
 from graphlearn._blocks.rank_deficient import RankDeficientNegLog
-from graphlearn._models.arguments import require_distinct
+from graphlearn._models.arguments import checked_bounds, require_distinct
 from graphlearn._models.covariance import checked_covariance
 from graphlearn._models.families import Family
 from graphlearn._models.learn import graph_of
@@ -62,10 +62,12 @@ def learn_spectral_graph(
     data = checked_covariance(covariance, nodes)
     if count(n_components, "n_components") >= data.n:
         raise ValueError(f"n_components must be below the number of nodes, {data.n}.")
+    alpha = number(alpha, "alpha", at_least=0)
+    bounds = checked_bounds(eigenvalue_bounds, "eigenvalue_bounds", number)
+    number(bounds[1], "The upper side of eigenvalue_bounds", above=0, infinite=True)
     require_distinct(data, False, remedy="")
     start = Graph(best_partitioned_graph(data, n_components))
     eigenvalues = np.linalg.eigvalsh(start.laplacian)
-    alpha = number(alpha, "alpha", at_least=0)
     beta = number(100 / eigenvalues[n_components] ** 2 if beta is None else beta, "beta", above=0)
     eps = number(eigenvalues.mean() / 100 if eps is None else eps, "eps", above=0)
 
@@ -76,13 +78,13 @@ def learn_spectral_graph(
     penalty = LogPenalty(alpha / (eps * h), eps * h)
     separable = NonnegL1Linear(penalty.lam1, 1.0) + penalty.smooth_part
     # Minimising over U and lambda leaves the Moreau envelope of a function of the spectrum.
-    spectrum = Spectral(RankDeficientNegLog(n_components, *eigenvalue_bounds)).envelope(1 / beta)
+    spectrum = Spectral(RankDeficientNegLog(n_components, *bounds)).envelope(1 / beta)
     term = spectrum @ LaplacianOperator(data.n, kind.pairs) @ Diagonal(1 / h)
     with one_thread_pool(data.n, "numpy"):
         solution = minimise(separable, term, kind.variables(start) * h, effort)
 
     settings = {"model": "sgl", "n_components": n_components, "alpha": alpha, "beta": beta}
-    settings |= {"eps": eps, "eigenvalue_bounds": list(eigenvalue_bounds)}
+    settings |= {"eps": eps, "eigenvalue_bounds": list(bounds)}
     graph = graph_of(kind, replace(solution, x=solution.x / h), effort, settings)
     if (found := graph.components.max() + 1) != n_components:
         raise ValueError(f"The graph fell into {found} components. Raise beta, or lower alpha.")

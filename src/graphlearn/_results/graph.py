@@ -83,6 +83,11 @@ class Graph(Fit):
 
     def __post_init__(self) -> None:
         self._settle(ndim=1)
+        if self.self_loops is not None:
+            loops = np.array(self.self_loops, dtype=float)
+            if loops.shape != (self.n_nodes,):
+                raise ValueError(f"self_loops needs {self.n_nodes} numbers, not {loops.shape}.")
+            object.__setattr__(self, "self_loops", loops)
 
     def __repr__(self) -> str:
         return (

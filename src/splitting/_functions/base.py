@@ -122,8 +122,7 @@ class Function:
     def __mul__(self, factor: float) -> Function:
         if not isinstance(factor, numbers.Real):
             return NotImplemented
-        factor = number(factor, "A function's factor")
-        return self._scaled(factor) if factor else _rules().Constant(0.0, self.input_shape)
+        return self._scaled(number(factor, "A function's factor"))
 
     __rmul__ = __mul__
 
@@ -165,6 +164,8 @@ class Function:
         return None
 
     def _scaled(self, factor: float) -> Function:
+        if factor == 0:
+            return _rules().Constant(0.0, self.input_shape)
         return self if factor == 1 else _rules().Scaled(factor, self)
 
     def _summands(self) -> list[Function]:

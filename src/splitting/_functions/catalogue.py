@@ -210,7 +210,8 @@ class Box(Function):
         return Derivatives(lower=self.lower, upper=self.upper)
 
     def _scaled(self, factor: float) -> Function:
-        return self if factor > 0 else super()._scaled(factor)
+        # A constraint has no size, so it outlasts a factor that shrinks to 0.
+        return self if factor >= 0 else super()._scaled(factor)
 
 
 @immutable

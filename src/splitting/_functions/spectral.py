@@ -8,8 +8,9 @@ from math import inf
 import numpy as np
 from numpy.typing import NDArray
 
-from splitting._arrays import Entrywise
+from splitting._arrays import Entrywise, inner
 from splitting._functions.base import Function
+from splitting._functions.duality import Envelope
 from splitting._immutable import immutable
 
 
@@ -53,6 +54,9 @@ class Spectral(Function):
     def conjugate_value(self, y: NDArray) -> float:
         return self._of_eigenvalues(self.function.conjugate_value, self._symmetric(y))
 
+    def envelope(self, index: float) -> Function:
+        return SpectralEnvelope(self, index)
+
     @property
     def has_gradient(self) -> bool:
         return self.function.has_gradient
@@ -79,3 +83,16 @@ class Spectral(Function):
     def _map_eigenvalues(self, action: Callable[[NDArray], NDArray], x: NDArray) -> NDArray:
         values, vectors = np.linalg.eigh(self._symmetric(np.asarray(x)))
         return self._symmetric((vectors * action(values)[..., None, :]) @ vectors.mT)
+
+
+@immutable
+class SpectralEnvelope(Envelope):
+    """Its value comes from the eigenvalues alone. Rebuilding the prox's matrix from them could
+    round it out of the function's domain, and an envelope is finite everywhere."""
+
+    function: Spectral
+
+    def __call__(self, x: NDArray) -> float:
+        symmetric = self.function._symmetric(np.asarray(x))
+        of_eigenvalues, skew = self.function.function.envelope(self.index), x - symmetric
+        return of_eigenvalues(np.linalg.eigvalsh(symmetric)) + inner(skew, skew) / (2 * self.index)

@@ -28,7 +28,8 @@ LOOSEST_ACCURACY = 0.2
 CAUTIOUS_BEND, TRUSTED_BEND, NEAR = 0.15, 0.98, 1e-2
 # Below this predicted fall, differences of values may be round-off, and slopes decide instead.
 FLAT = 1e-5
-STEP_LENGTHS = (1.0, *(0.7 * 0.5**k for k in range(30)))
+# Negative curvature can leave the model all but flat, and its step far too long.
+STEP_LENGTHS = (1.0, *(0.7 * 0.5**k for k in range(60)))
 # A step that ends this much closer to the edge of the domain would take many steps to undo.
 MAX_STIFFENING = 5.0
 PATIENCE = 12
@@ -70,7 +71,7 @@ class NewtonState:
 
     @cached_property
     def residual(self) -> float:
-        return float(max(self.violations.max(), -self.violations.min()))
+        return abs(float(max(self.violations.max(), -self.violations.min())))
 
 
 class NewtonSolver:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -11,7 +12,9 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from splitting._arrays import Shape, parameter
-from splitting._functions import Function
+from splitting._errors import MissingMethodError
+from splitting._functions import Box, Function
+from splitting._functions.sums import Sum
 from splitting._operators import LinearOperator
 from splitting._solvers.problem import Problem
 
@@ -51,7 +54,16 @@ def try_blocks(problem: Problem, x: NDArray) -> None:
             _tried(function, "gradient", function.gradient, image, image.shape)
         else:
             step = 0.5 / max(0.5, -function.convexity) if function.convexity > -np.inf else 1.0
-            _tried(function, "prox", partial(_prox, function, step), image, image.shape)
+            nearest = _tried(function, "prox", partial(_prox, function, step), image, image.shape)
+            _require_common_point(function, nearest)
+
+
+def _require_common_point(function: Function, nearest: NDArray) -> None:
+    """A sum's prox ends by clipping to its box, which hides a box that misses the other term."""
+    boxed = isinstance(function, Sum) and any(isinstance(term, Box) for term in function.terms)
+    with suppress(MissingMethodError):
+        if boxed and function(nearest) == np.inf:
+            raise ValueError(f"{function!r} is infeasible: no point meets all of its terms.")
 
 
 def _prox(function: Function, step: float, x: NDArray) -> NDArray:

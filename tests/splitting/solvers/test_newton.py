@@ -1,0 +1,108 @@
+"""Projected Newton steps, on a smooth term that has nothing to do with graphs."""
+
+import cvxpy as cp
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.optimize import lsq_linear
+
+from splitting import Box, Function, L1Norm, Linear, SquaredNorm
+from splitting._functions.second_order import Derivatives
+from splitting._solvers.box_quadratic import BoxQuadratic
+from splitting._solvers.newton import NewtonSolver, unbalanced_slope
+from splitting._solvers.progress import Progress
+
+A = np.random.default_rng(0).normal(size=(40, 10))
+C = np.random.default_rng(1).normal(size=10) * 8
+
+
+class DenseHessian:
+    grouped = False
+
+    def __init__(self, matrix):
+        self.matrix = matrix
+
+    def __call__(self, v):
+        return self.matrix @ v
+
+    def preconditioner(self, free, shift):
+        return lambda v: free * v
+
+
+class ExponentialsAt:
+    def __init__(self, matrix, x):
+        terms = np.exp(matrix @ x)
+        self.x, self.value, self.gradient = x, terms.sum(), matrix.T @ terms
+        self.whole = matrix.T * terms @ matrix
+        self.scale = np.sqrt(self.whole.diagonal())
+
+    def hessian(self, indices):
+        return DenseHessian((self.whole / np.outer(self.scale, self.scale))[indices][:, indices])
+
+    def promising(self, candidates, urges, room):
+        return slice(None)
+
+
+class Exponentials(Function):
+    """x -> the sum of exp(matrix @ x)."""
+
+    def __init__(self, matrix):
+        self.matrix = matrix
+
+    def _expansion(self, x):
+        return ExponentialsAt(self.matrix, x)
+
+
+def solver(matrix=A, max_steps=50):
+    return NewtonSolver(Exponentials(matrix), np.zeros(10), max_steps, Progress(False, 1e-9))
+
+
+@pytest.mark.parametrize(("lower", "upper"), [(-9, 9), (0, 9), (-0.1, 0.2)])
+@pytest.mark.parametrize("kink", [0.0, 5.0])
+def test_agrees_with_cvxpy_and_lands_exactly_on_bounds_and_kinks(lower, upper, kink):
+    x = cp.Variable(10)
+    objective = cp.sum(cp.exp(A @ x)) + C @ x + kink * cp.norm1(x) + cp.sum_squares(x) / 2
+    value = cp.Problem(cp.Minimize(objective), [x >= lower, x <= upper]).solve(cp.CLARABEL)
+    separable = Linear(C) + L1Norm(kink) + SquaredNorm() + Box(lower, upper)
+    state, reason = solver().minimise(separable, 1e-9)
+    assert (reason, state.value) == ("", pytest.approx(value))
+    assert_allclose(state.x, x.value, atol=1e-4)
+    for level in (lower, 0, upper):
+        assert_array_equal(state.x == level, np.abs(x.value - level) < 1e-5)
+
+
+def test_the_units_of_the_entries_do_not_matter():
+    units = np.logspace(-8, 8, 10)
+    plain, scaled = solver(), solver(A * units)
+    expected, _ = plain.minimise(Linear(C) + Box(0), 1e-9)
+    state, _ = scaled.minimise(Linear(C * units) + Box(0), 1e-9)
+    assert_allclose(state.x * units, expected.x, atol=1e-12)
+    assert_allclose(scaled.history, plain.history, atol=1e-9)
+
+
+def test_stages_share_one_budget_of_steps():
+    newton = solver(max_steps=3)
+    newton.minimise(Linear(C), 1e-9, n_steps=2)
+    assert len(newton.history) == 2
+    state, reason = newton.minimise(Linear(-C), 1e-9)
+    assert (len(newton.history), reason) == (3, "max_iter was reached")
+    assert newton.history[-1] == state.residual > 1e-9
+
+
+def test_unbalanced_slope_is_the_shortest_subgradient():
+    x, slope = np.array([0, 0, 1, -1, 2, 2, -2.0]), np.array([0.5, -3, 1, 1, -5, 5, 5])
+    local = Derivatives(kink=1.0, lower=-2.0, upper=2.0)
+    assert_array_equal(unbalanced_slope(x, slope, local), [0, -2, 2, 0, 0, 6, 0])
+
+
+@pytest.mark.parametrize("width", [0.01, 0.2, np.inf])
+def test_box_quadratic_agrees_with_bounded_least_squares(width):
+    b, bound = np.arange(40) % 5.0, np.full(10, width)
+    model = BoxQuadratic(-A.T @ b, DenseHessian(A.T @ A), np.zeros(10), -bound, bound)
+    assert_allclose(model.minimise(1e-10), lsq_linear(A, b, (-width, width), "bvls").x, atol=1e-8)
+
+
+def test_box_quadratic_goes_downhill_where_it_is_concave():
+    ones = np.ones(10)
+    d = BoxQuadratic(C, DenseHessian(np.eye(10)), -2 * ones, -ones, ones).minimise(1e-6)
+    assert_array_equal(d, -np.sign(C))
