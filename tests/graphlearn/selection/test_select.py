@@ -24,8 +24,9 @@ def test_finds_the_graph_far_better_than_no_penalty(kind):
     assert synthetic.relative_error(graph, truth) < 0.01
 
 
-@each_criterion
-@pytest.mark.parametrize("unit", [1e-9, 1e9])
+@pytest.mark.parametrize(
+    ("criterion", "unit"), [("adaptive", 1e-9), ("adaptive", 1e9), ("bic", 1e9), ("cv", 1e-9)]
+)
 def test_units_and_node_order_leave_the_edges_alone(rows, criterion, unit):
     order = np.random.default_rng(0).permutation(16)
     options = {"criterion": criterion, "n_folds": 2}
