@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.stats import wishart
 
 from graphlearn import Graph, synthetic
 
@@ -22,6 +21,7 @@ class Sizes:
     n_graphs: int
     accuracy_ratios: tuple[float, ...]
     penalty_ratios: tuple[float, ...]
+    cgl_lam1s: tuple[float, ...]
     sgl_alphas: tuple[float, ...]
     timing_nodes: tuple[int, ...]
     timing_graphs: int
@@ -32,6 +32,7 @@ FULL = Sizes(
     n_graphs=15,
     accuracy_ratios=(1, 10, 100, 1000),
     penalty_ratios=(0.5, 1, 3, 10, 100, 1000),
+    cgl_lam1s=(0, 1e-4, 1e-3, 1e-2, 1e-1),
     sgl_alphas=(0, 3e-4, 1e-3, 3e-3, 1e-2, 3e-2),
     timing_nodes=(160, 240, 320, 400),
     timing_graphs=3,
@@ -41,6 +42,7 @@ QUICK = Sizes(
     n_graphs=1,
     accuracy_ratios=(2, 100),
     penalty_ratios=(2, 100),
+    cgl_lam1s=(0,),
     sgl_alphas=(0,),
     timing_nodes=(36,),
     timing_graphs=1,
@@ -80,5 +82,9 @@ def wishart_covariance(graph: Graph, n_samples: int, rng: np.random.Generator) -
     """A connected graph's sample covariance, drawn without forming millions of samples."""
     values, vectors = np.linalg.eigh(graph.laplacian)
     root = (vectors[:, 1:] / np.sqrt(values[1:])) @ vectors[:, 1:].T
-    scatter = wishart.rvs(n_samples, np.eye(graph.n_nodes), random_state=rng)
-    return root @ scatter @ root / n_samples
+    # Bartlett's decomposition: the Cholesky factor of a Wishart matrix has independent entries.
+    n = graph.n_nodes
+    factor = np.zeros((n, n))
+    factor[np.tril_indices(n, -1)] = rng.standard_normal(graph.weights.size)
+    np.fill_diagonal(factor, np.sqrt(rng.chisquare(n_samples - np.arange(n))))
+    return root @ (factor @ factor.T) @ root / n_samples

@@ -18,8 +18,6 @@ NONCONVEX_LAM1 = {"grid": 0.005, "modular": 0.01, "er": 0.01}
 CONVEX_LAM1 = 1e-4
 CONVEX_LAM2 = 2.5e-4
 
-CGL_LAM1S = (0, 1e-4, 1e-3, 1e-2, 1e-1)
-
 
 def nonconvex_mc(kind: str) -> Method:
     return partial(learn_graph, lam1=NONCONVEX_LAM1[kind], gamma=1 / INVERSE_GAMMA)
@@ -46,7 +44,7 @@ def contenders(kind: str, ratio: float, sizes: Sizes) -> dict[str, Method]:
     return {
         "MC nonconvex": nonconvex_mc(kind),
         "MC convex": convex_mc(lam2=CONVEX_LAM2),
-        "CGL": cgl(best_penalty(cgl, CGL_LAM1S, pilot)),
+        "CGL": cgl(best_penalty(cgl, sizes.cgl_lam1s, pilot)),
         "SGL": sgl(best_penalty(sgl, sizes.sgl_alphas, pilot)),
         "select_graph": partial(select_graph, n_samples=pilot.n_samples),
     }
