@@ -141,7 +141,8 @@ class GroundedFamily(Family):
     def variables(self, graph: Graph) -> NDArray:
         if graph.self_loops is None:
             # Without them the matrix is singular, which round-off could hide.
-            graph = replace(graph, self_loops=1 / self.data.whole_matrix(self.name).diagonal())
+            variances = self.data.whole_matrix(self.name).diagonal()
+            graph = replace(graph, self_loops=graph.laplacian.diagonal() + 1 / variances)
         scaled = graph.laplacian * np.outer(self._scales, self._scales)
         return np.concatenate([scaled.sum(axis=1), at(graph.weights / self._units, self.pairs)])
 
