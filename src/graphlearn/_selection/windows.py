@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from graphlearn._dates import parse_dates
 from graphlearn._results import GraphSequence
 from graphlearn._selection.samples import Samples
 from graphlearn._selection.sequence import learn_graph_sequence
@@ -51,8 +52,6 @@ def by_period(dates: Any, period: str) -> dict[str, NDArray]:
     if np.asarray(dates).dtype.kind in "biuf":
         raise ValueError("A period needs dates, but the rows are labelled by numbers.")
     if all(isinstance(date, str) for date in dates):
-        from graphlearn._tables import parse_dates
-
         dates = parse_dates(list(dates))
     times = pandas.DatetimeIndex(dates).tz_localize(None)
     try:

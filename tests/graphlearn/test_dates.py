@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from graphlearn._tables import parse_dates
+from graphlearn._dates import parse_dates
 
 
 @pytest.mark.parametrize(
