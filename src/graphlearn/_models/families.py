@@ -12,7 +12,7 @@ likelihood serves every family, and they differ only in the signs that weights m
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from math import inf, log
 
@@ -139,10 +139,6 @@ class GroundedFamily(Family):
         return (np.arange(len(model.costs)) < self.data.n).astype(float)
 
     def variables(self, graph: Graph) -> NDArray:
-        if graph.self_loops is None:
-            # Without them the matrix is singular, which round-off could hide.
-            variances = self.data.whole_matrix(self.name).diagonal()
-            graph = replace(graph, self_loops=graph.laplacian.diagonal() + 1 / variances)
         scaled = graph.laplacian * np.outer(self._scales, self._scales)
         return np.concatenate([scaled.sum(axis=1), at(graph.weights / self._units, self.pairs)])
 
