@@ -11,10 +11,9 @@ from sklearn.utils.validation import validate_data
 
 from graphlearn import _signals
 from graphlearn._estimators.base import Learner, log_likelihood
-from graphlearn._models.arguments import DEFAULT_GAMMA, Ridge, choice
+from graphlearn._models.arguments import DEFAULT_GAMMA, Bounds, Ridge, choice
 from graphlearn._models.covariance import Covariance, checked_covariance
 from graphlearn._models.learn import learn_graph
-from graphlearn._models.priors import Bounds
 from graphlearn._moments import standardized
 from graphlearn._results import Graph
 from graphlearn._selection.confidence import Bootstrap, Seed

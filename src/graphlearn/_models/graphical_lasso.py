@@ -16,6 +16,7 @@ from graphlearn._models.likelihood import Likelihood
 from graphlearn._models.priors import Priors
 from graphlearn._models.solving import Effort
 from graphlearn._moments import standardized
+from graphlearn._pairs import to_pairs
 from graphlearn._results import Graph
 
 SINGULAR = 1e-12
@@ -47,8 +48,7 @@ def graphical_lasso(
     regulariser = Regulariser.checked(data.n, penalty, lam1, gamma, lam2)
     kind = GroundedFamily("glasso", data, Priors.checked(data, mask))
     unpenalised = not np.any(regulariser.lam1) and not np.any(regulariser.lam2)
-    if unpenalised and kind.pairs is None and _is_singular(data):
-        raise ValueError("covariance is singular, so the graphical lasso needs lam1 > 0.")
+    start = _inverse(data) if unpenalised and kind.pairs is None else None
     doubled = replace(regulariser, lam1=2 * regulariser.lam1, lam2=2 * regulariser.lam2)
     settings = {
         "model": "glasso",
@@ -56,13 +56,22 @@ def graphical_lasso(
         "mask": kind.priors.allowed,
     }
     model = kind.likelihood(doubled, [])
-    solution = solve(kind, model, effort)
+    solution = solve(kind, model, effort, start)
     if solution.residual <= tol and _falls_outwards(model, solution.x) and _is_singular(data):
         raise ValueError(
             "covariance is singular, and the penalty does not keep the precision matrix finite. "
             "Use penalty='l1' with lam1 > 0 for every pair, or set lam2 > 0."
         )
     return graph_of(kind, solution, effort, settings)
+
+
+def _inverse(data: Covariance) -> Graph:
+    if _is_singular(data):
+        raise ValueError("covariance is singular, so the graphical lasso needs lam1 > 0.")
+    correlation, scales = standardized(data.whole_matrix("glasso"))
+    precision = np.linalg.inv(correlation) / np.outer(scales, scales)
+    precision = (precision + precision.T) / 2
+    return Graph(-to_pairs(precision), self_loops=precision.sum(axis=1))
 
 
 def _is_singular(data: Covariance) -> bool:

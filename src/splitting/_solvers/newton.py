@@ -104,7 +104,7 @@ class NewtonSolver:
             idle = 0 if gained else idle + 1
             least_residual = min(least_residual, state.residual)
             least_value = min(least_value, state.value)
-            following = _step(self._smooth, state, tol) if idle < PATIENCE else None
+            following = self._next(state, tol) if idle < PATIENCE else None
             if following is None:
                 return state, "round-off allows no further progress"
             state, self.expansion = following, following.expansion
@@ -112,8 +112,13 @@ class NewtonSolver:
             self._progress.update(len(self.history), state.residual)
         return state, ""
 
+    def _next(self, state: NewtonState, tol: float) -> NewtonState | None:
+        # The minimiser of a nonconvex model may lie uphill. That of a convex one never does.
+        bent = _step(self._smooth, state, tol, convex=False)
+        return bent or _step(self._smooth, state, tol, convex=True)
 
-def _step(smooth: Function, state: NewtonState, tol: float) -> NewtonState | None:
+
+def _step(smooth: Function, state: NewtonState, tol: float, *, convex: bool) -> NewtonState | None:
     working = _working_set(state)
     x, scale, local = state.x[working], state.expansion.scale[working], state.local.at(working)
     violations = state.violations[working]
@@ -125,7 +130,7 @@ def _step(smooth: Function, state: NewtonState, tol: float) -> NewtonState | Non
         upper = np.where((side < 0) & (local.kink > 0), np.minimum(upper, 0), upper)
 
     # The model is in variables scaled to give the smooth part's Hessian a unit diagonal.
-    bend = local.curvature / scale**2
+    bend = (np.maximum(local.curvature, 0) if convex else local.curvature) / scale**2
     trusted = (bend > -TRUSTED_BEND) & (state.residual < NEAR)
     shift = np.where(trusted, bend, np.maximum(bend, -CAUTIOUS_BEND))
     shift += DAMPING * min(state.residual, 1.0)

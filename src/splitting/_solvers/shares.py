@@ -19,7 +19,7 @@ TOLERATED_IMBALANCE = 2.0
 MAX_IMBALANCE = 100.0
 # After whitening, entries that rest at a bound get steps this much shorter. They then hardly
 # count in the operator's norm, which lengthens the steps of all the others.
-REST_DAMPING = 1e3
+REST_DAMPING = 100.0
 WHITENED_BALANCE = 0.55
 # Moves shorter than this many times eps of x are round-off.
 STALL = 4

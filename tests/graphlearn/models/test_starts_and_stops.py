@@ -16,6 +16,7 @@ from graphlearn import (
     learn_graph_path,
     learn_smooth_graph,
     learn_spectral_graph,
+    synthetic,
 )
 from graphlearn._models.first_guess import spanning_tree
 
@@ -90,3 +91,17 @@ def test_a_tolerance_below_round_off_ends_early():
         graph = learn_graph(S, tol=1e-20)
     assert graph.n_iter < 50
     assert graph.residual < 1e-13
+
+
+def test_a_nonconvex_step_that_leads_uphill_does_not_end_the_fit():
+    for seed in range(40):
+        truth = synthetic.random_graph("er", 64, random_state=seed)
+        covariance = np.cov(synthetic.sample(truth, 640, random_state=seed), rowvar=False)
+        graph = learn_graph(covariance, lam1=0.02)
+        assert objective_and_residual(covariance, graph.weights, lam1=0.02)[1] < 1.001e-6
+
+
+def test_the_unpenalised_graphical_lasso_inverts_a_nearly_singular_covariance():
+    rows = np.random.default_rng(0).standard_normal((30, 4))
+    covariance = np.cov(rows - 0.999 * rows.mean(axis=1, keepdims=True), rowvar=False)
+    assert_allclose(graphical_lasso(covariance).laplacian, np.linalg.inv(covariance), rtol=1e-6)
