@@ -86,7 +86,9 @@ def importing() -> Rows:
         "import scipy.linalg, scipy.sparse.csgraph, scipy.spatial.distance; b = now()\n"
         "import graphlearn; print(b - a, now() - b)"
     )
-    runs = [subprocess.check_output([sys.executable, "-c", script]).split() for _ in range(5)]
+    # As in an installed package, the bytecode is cached.
+    command = [sys.executable, "-E", "-c", script]
+    runs = [subprocess.check_output(command).split() for _ in range(5)]
     yield [f"{seconds:.3f}" for seconds in np.array(runs, float).min(axis=0)]
 
 

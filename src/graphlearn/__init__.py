@@ -19,31 +19,41 @@ from graphlearn._blocks import (
     ShiftedNegLogDet,
     TimeDifference,
 )
-from graphlearn._models.graphical_lasso import graphical_lasso
 from graphlearn._models.learn import learn_graph
-from graphlearn._models.path import learn_graph_path
-from graphlearn._models.smooth import learn_smooth_graph
-from graphlearn._models.spectral import learn_spectral_graph
 from graphlearn._results import Change, Edge, EdgeConfidence, Graph, GraphSequence, SelectionPath
-from graphlearn._selection.confidence import edge_confidence
-from graphlearn._selection.select import select_graph
-from graphlearn._selection.sequence import learn_graph_sequence
-from graphlearn._signals import impute, smooth
 from splitting import ConvergenceWarning
 
 if TYPE_CHECKING:
     from graphlearn._estimators import AutoGraphLearner, GraphLearner, TimeVaryingGraphLearner
     from graphlearn._files import load, save
+    from graphlearn._models.graphical_lasso import graphical_lasso
+    from graphlearn._models.path import learn_graph_path
+    from graphlearn._models.smooth import learn_smooth_graph
+    from graphlearn._models.spectral import learn_spectral_graph
+    from graphlearn._selection.confidence import edge_confidence
+    from graphlearn._selection.select import select_graph
+    from graphlearn._selection.sequence import learn_graph_sequence
+    from graphlearn._signals import impute, smooth
 
 __version__ = "0.1.0"
 
-# These load scikit-learn or file libraries, so they wait until they are asked for.
+# Only the paper's model loads at once. The rest, some of which needs heavy libraries, waits
+# until it is asked for.
 _LAZY = {
     "AutoGraphLearner": "_estimators",
     "GraphLearner": "_estimators",
     "TimeVaryingGraphLearner": "_estimators",
     "load": "_files",
     "save": "_files",
+    "graphical_lasso": "_models.graphical_lasso",
+    "learn_graph_path": "_models.path",
+    "learn_smooth_graph": "_models.smooth",
+    "learn_spectral_graph": "_models.spectral",
+    "edge_confidence": "_selection.confidence",
+    "select_graph": "_selection.select",
+    "learn_graph_sequence": "_selection.sequence",
+    "impute": "_signals",
+    "smooth": "_signals",
 }
 
 __all__ = [

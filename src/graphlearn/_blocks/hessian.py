@@ -10,8 +10,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import blas, lapack
-from scipy.sparse import csr_array
 
+from graphlearn._blocks.block_diagonal import BlockDiagonal
 from graphlearn._blocks.hessian_products import (
     Ends,
     Map,
@@ -78,41 +78,25 @@ class UnevenHessian:
         inverse = _mirrored(upper)
         method = product_by_sandwich if spread < SANDWICH_SPREAD else product_by_differences
         self._product, self._factors = method(inverse, ends), 1 / resistances
-        self._blocks = []
-        for members in _blocks_by_size(_anchors(inverse, ends, resistances, degrees)):
-            i, j = (end[members] for end in ends)
-            to_i, to_j = (
-                inverse[i[..., None], k[:, None]] - inverse[j[..., None], k[:, None]]
-                for k in (i, j)
-            )
-            factors = self._factors[members]
-            self._blocks.append(
-                (members, (to_i - to_j) ** 2 * factors[..., None] * factors[:, None])
-            )
+        groups = _blocks_by_size(_anchors(inverse, ends, resistances, degrees))
+        self._blocks = BlockDiagonal(groups, [self._entries(inverse, ends, g) for g in groups])
 
     def __call__(self, v: NDArray) -> NDArray:
         return self._factors * self._product(self._factors * v)
 
     def preconditioner(self, free: NDArray, shift: NDArray) -> Map:
-        entries, columns, counts = [], [], []
-        for members, block in self._blocks:
-            both = free[members][..., None] & free[members][:, None]
-            matrix = block * both
-            np.einsum("bii->bi", matrix)[...] = 1 + np.maximum(np.abs(shift[members]), 1e-9)
-            entries.append(np.linalg.inv(matrix) * both)
-            columns.append(np.broadcast_to(members[:, None], block.shape))
-            counts.append(np.full(members.size, members.shape[1]))
-        starts = np.concatenate([[0], *counts]).cumsum()
-        arrays = np.concatenate(entries, None), np.concatenate(columns, None), starts
-        inverse = csr_array(arrays, (len(free), len(free)))
-        place = np.argsort(np.concatenate([members for members, _ in self._blocks], None))
-        return lambda v: (inverse @ v)[place]
+        return self._blocks.inverse(free, np.maximum(np.abs(shift), 1e-9))
 
     def product_within_groups(self, v: NDArray) -> NDArray:
-        product = np.empty_like(v)
-        for members, block in self._blocks:
-            product[members] = np.vecdot(block, v[members][:, None])
-        return product
+        return self._blocks(v)
+
+    def _entries(self, inverse: NDArray, ends: Ends, members: NDArray) -> NDArray:
+        i, j = (end[members] for end in ends)
+        to_i, to_j = (
+            inverse[i[..., None], k[:, None]] - inverse[j[..., None], k[:, None]] for k in (i, j)
+        )
+        factors = self._factors[members]
+        return (to_i - to_j) ** 2 * factors[..., None] * factors[:, None]
 
 
 def _anchors(inverse: NDArray, ends: Ends, resistances: NDArray, degrees: NDArray) -> NDArray:

@@ -6,7 +6,7 @@ edge's incidence vector. So its product with v is the adjoint Laplacian operator
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +20,8 @@ Ends = tuple[NDArray, NDArray]
 SPARSE_NODES, SPARSE_SHARE = 160, 0.07
 # Rows are gathered in pieces of this many entries, which stay in the cache.
 PIECE = 2**17
+# Differences of rows are kept between products up to this many entries, and else taken anew.
+KEPT_ENTRIES = 2**23
 
 
 def pieces(n_rows: int, n: int) -> list[slice]:
@@ -44,14 +46,19 @@ def product_by_differences(inverse: NDArray, ends: Ends) -> Map:
         incidence = csr_array((np.tile([1.0, -1.0], size), columns, rows), (size, n))
         parts.append((piece, incidence, incidence.T))
 
+    kept = [B @ inverse for _, B, _ in parts] if len(i) * n <= KEPT_ENTRIES else None
+
+    def differences() -> Iterable[NDArray]:
+        return kept or (B @ inverse for _, B, _ in parts)
+
     def product(v: NDArray) -> NDArray:
         flows = np.zeros((n, n))
-        for piece, incidence, transpose in parts:
-            currents = incidence @ inverse
-            currents *= v[piece, None]
+        for (piece, _, transpose), currents in zip(parts, differences(), strict=True):
+            transpose.data = np.outer(v[piece], [1.0, -1.0]).ravel()
             flows += transpose @ currents
         flows = np.ascontiguousarray(flows.T)
-        return np.concatenate([np.vecdot(B @ inverse, B @ flows) for _, B, _ in parts])
+        pairs = zip(parts, differences(), strict=True)
+        return np.concatenate([np.vecdot(currents, B @ flows) for (_, B, _), currents in pairs])
 
     return product
 

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import re
+from collections import deque
 from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from io import StringIO
 from itertools import islice
@@ -21,6 +23,9 @@ from graphlearn._tables.separator import BLANKS, guess_separator, split_lines
 from graphlearn._tables.sheet import Chunk, Record, Sheet
 
 CHUNK_CHARACTERS = 2**22
+_CHUNKS_AHEAD = 2
+# Arrow parses fastest in blocks that fit in the cache.
+_BLOCK_BYTES = 2**19
 _SAMPLE_LINES = 100
 _MAX_LINES_IN_A_CELL = 1000
 _DECLARATION = re.compile(r'\ufeff?"?sep=(.)"?[,;\s]*', re.IGNORECASE)
@@ -48,12 +53,20 @@ class TextSheet(Sheet):
             yield from split_lines(lines, self.separator, self._top_line)
 
     def chunks(self, layout: Layout) -> Iterator[Chunk]:
-        line = layout.first_line
-        with self._open_at(line) as file:
+        def parsed(text: str, first_line: int, n_lines: int) -> Chunk:
+            table = self._read_clean(text, n_lines, layout)
+            return Chunk(self._split(text, first_line), table, first_line)
+
+        # Arrow parses the next chunks on another core while the caller uses this one.
+        line, ahead = layout.first_line, deque[Future[Chunk]]()
+        with self._open_at(line) as file, ThreadPoolExecutor(1) as parser:
             while text := _read_whole_records(file):
                 n_lines = text.count("\n")
-                yield Chunk(self._split(text, line), self._read_clean(text, n_lines, layout), line)
+                ahead.append(parser.submit(parsed, text, line, n_lines))
                 line += n_lines
+                if len(ahead) > _CHUNKS_AHEAD:
+                    yield ahead.popleft().result()
+            yield from (future.result() for future in ahead)
 
     def _guess_separator(self) -> str:
         with self._open_at(self._top_line) as file:
@@ -82,7 +95,7 @@ class TextSheet(Sheet):
             table = arrow_csv.read_csv(
                 pa.BufferReader(encoded),
                 arrow_csv.ReadOptions(
-                    column_names=list(types), use_threads=False, block_size=len(encoded) + 1
+                    column_names=list(types), use_threads=False, block_size=_BLOCK_BYTES
                 ),
                 arrow_csv.ParseOptions(delimiter=self.separator),
                 arrow_csv.ConvertOptions(
@@ -91,7 +104,7 @@ class TextSheet(Sheet):
             )
         except ValueError:
             return None
-        empty_at_end = len(text) - len(text.rstrip("\n")) - 1
+        empty_at_end = len(text) - len(text.rstrip("\n")) - 1 if text.endswith("\n\n") else 0
         return table if table.num_rows == n_lines - empty_at_end else None
 
     @contextmanager

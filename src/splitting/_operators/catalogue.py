@@ -102,7 +102,23 @@ class Matrix(LinearOperator):
         return f"Matrix({brief(self.matrix)})"
 
     def _squared(self) -> LinearOperator:
-        return Matrix(self.matrix.astype(float, copy=False) ** 2)
+        if sparse.issparse(self.matrix):
+            return Matrix(self.matrix.astype(float, copy=False) ** 2)
+        return SquaredEntries(self.matrix)
+
+
+class SquaredEntries(LinearOperator):
+    """x -> (matrix ** 2) @ x, without a second matrix. It keeps the read-only one it is given."""
+
+    def __init__(self, matrix: NDArray) -> None:
+        super().__init__(matrix.shape[1], matrix.shape[0])
+        self._matrix = matrix
+
+    def __call__(self, x: NDArray) -> NDArray:
+        return np.einsum("ij,ij,j->i", self._matrix, self._matrix, x, dtype=float)
+
+    def adjoint(self, y: NDArray) -> NDArray:
+        return np.einsum("ij,ij,i->j", self._matrix, self._matrix, y, dtype=float)
 
 
 @immutable

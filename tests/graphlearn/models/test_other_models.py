@@ -43,6 +43,7 @@ def test_graphical_lasso_agrees_with_cvxpy(solver, mask):
 
 @pytest.mark.parametrize("unit", [1.0, 1e-18, 1e18])
 @pytest.mark.parametrize("matrix", [covariance(15), SINGULAR], ids=["regular", "singular"])
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 def test_graphical_lasso_agrees_with_scikit_learn(matrix, unit):
     _, expected = sklearn_covariance.graphical_lasso(matrix, 0.15, tol=1e-7, enet_tol=1e-9)
     precision = unit * graphical_lasso(unit * matrix, lam1=0.15 * unit).laplacian

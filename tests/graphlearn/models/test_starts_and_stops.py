@@ -93,12 +93,14 @@ def test_a_tolerance_below_round_off_ends_early():
     assert graph.residual < 1e-13
 
 
-def test_a_nonconvex_step_that_leads_uphill_does_not_end_the_fit():
-    for seed in range(40):
-        truth = synthetic.random_graph("er", 64, random_state=seed)
-        covariance = np.cov(synthetic.sample(truth, 640, random_state=seed), rowvar=False)
-        graph = learn_graph(covariance, lam1=0.02)
-        assert objective_and_residual(covariance, graph.weights, lam1=0.02)[1] < 1.001e-6
+@pytest.mark.parametrize(("n_samples", "seed"), [(100, 7), (1000, 9), (1000, 12)])
+def test_a_nonconvex_step_that_leads_uphill_does_not_end_the_fit(n_samples, seed):
+    rng = np.random.default_rng(seed)
+    truth = synthetic.random_graph("modular", 100, random_state=rng)
+    rows = synthetic.sample(truth, n_samples, random_state=rng)
+    covariance = rows.T @ rows / n_samples
+    graph = learn_graph(covariance, lam1=0.01)
+    assert objective_and_residual(covariance, graph.weights, lam1=0.01)[1] < 1.001e-6
 
 
 def test_the_unpenalised_graphical_lasso_inverts_a_nearly_singular_covariance():

@@ -82,6 +82,7 @@ FUNCTIONS = [
     (Spectral(Box(0, inf)), (3, 3)),
     (Spectral(L1Norm(0.5)), (2, 3, 3)),
     (Spectral(SquaredNorm()), (3, 3)),
+    (Spectral(NegLog()).envelope(0.5), (3, 3)),
     (ShiftedNegLogDet(4), (4, 4)),
     (ShiftedNegLogDet(3, scale=5, weight=[0.5, 2]), None),
     (ShiftedNegLogDet(4) @ LaplacianOperator(4), None),
@@ -98,6 +99,7 @@ FUNCTIONS = [
 ]
 
 OPERATORS = [
+    as_operator(np.arange(6.0).reshape(2, 3) - 2)._squared(),
     Identity((2, 3)),
     Diagonal(MATRIX),
     A,
