@@ -26,7 +26,7 @@ NEWTON_STEPS, ENGINE_ITERATIONS = 500, 10_000
 # A nonconvex fit leaves its convex first stage at this residual.
 CONVEX_STAGE_TOL = 0.1
 # The softened stage: its steps, and the share of an edge's curvature that its penalty takes.
-SOFT_STEPS, SOFT_TOL, SOFT_BEND = 3, 1e-3, 0.7
+SOFT_STEPS, SOFT_TOL, SOFT_BEND = 3, 1e-2, 0.7
 
 
 @dataclass(frozen=True)

@@ -32,7 +32,7 @@ CHANGE_BEND = 1.5
 # BIC underprices a weight that rests on a handful of samples, where 1 / h has a heavy tail. So
 # each also costs this, divided by its samples.
 SCARCITY_PRICE = 20.0
-ROUGH = Effort(tol=3e-4, max_iter=300)
+ROUGH = Effort(tol=1e-3, max_iter=100)
 # The search ends once this many strengths in a row have scored clearly worse than the best.
 PATIENCE, CLEARLY_WORSE = 2, 10.0
 

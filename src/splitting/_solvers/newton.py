@@ -23,7 +23,7 @@ from splitting._solvers.progress import Progress
 # The working set grows in a step by this share of its size, or by this multiple of the square root
 # of the number of entries if that is more.
 GROWTH, LEAST_GROWTH = 0.7, 3
-LOOSEST_ACCURACY = 0.2
+LOOSEST_ACCURACY = 0.3
 # Far from a solution, negative curvature may take only this much off the unit diagonal.
 CAUTIOUS_BEND, TRUSTED_BEND, NEAR = 0.15, 0.98, 1e-2
 # Below this predicted fall, differences of values may be round-off, and slopes decide instead.

@@ -20,7 +20,7 @@ MAX_IMBALANCE = 100.0
 # After whitening, entries that rest at a bound get steps this much shorter. They then hardly
 # count in the operator's norm, which lengthens the steps of all the others.
 REST_DAMPING = 100.0
-WHITENED_BALANCE = 0.55
+WHITENED_BALANCE = 0.75
 # Moves shorter than this many times eps of x are round-off.
 STALL = 4
 # x has settled once its moves are this much shorter than its longest.
