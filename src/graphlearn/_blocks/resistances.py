@@ -20,6 +20,8 @@ from splitting._functions.second_order import Hessian
 
 # Resistances from a Cholesky factor lose about this factor of accuracy at the most.
 MAX_SPREAD = 1e7
+# Past this loss, only round-off has kept a singular matrix from failing to factor.
+SINGULAR_SPREAD = 1e13
 # Weights count as even up to this loss, and this ratio between degrees.
 EVEN_SPREAD, EVEN_RANGE = 200.0, 300.0
 
@@ -34,6 +36,8 @@ class LogDetExpansion:
         log_trees, self.potentials, self.spread = _by_cholesky(laplacian)
         if self.spread > MAX_SPREAD and np.min(x) >= 0:
             log_trees, self.potentials = _by_elimination(-operator(x).astype(float))
+        elif self.spread > SINGULAR_SPREAD:
+            log_trees = -inf
         self.value = -log_trees - log(shift * operator.n)
 
     @cached_property

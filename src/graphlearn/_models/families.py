@@ -140,7 +140,10 @@ class GroundedFamily(Family):
 
     def variables(self, graph: Graph) -> NDArray:
         scaled = graph.laplacian * np.outer(self._scales, self._scales)
-        return np.concatenate([scaled.sum(axis=1), at(graph.weights / self._units, self.pairs)])
+        loops = scaled.sum(axis=1)
+        # A row that sums to 0 must not be left with round-off for a self-loop.
+        loops[np.abs(loops) < 1e-14 * np.abs(scaled).sum(axis=1)] = 0
+        return np.concatenate([loops, at(graph.weights / self._units, self.pairs)])
 
     def weights(self, x: NDArray) -> NDArray:
         edges = x[self.data.n :] * at(self._units, self.pairs)

@@ -22,6 +22,8 @@ from graphlearn._threads import one_thread_pool
 from splitting import Function
 
 LAPLACIANS = ("cgl", "ddgl", "ggl")
+# A start that is heavier than a minimum by more than this factor is scaled down.
+MAX_EXCESS = 2.0
 
 
 def learn_graph(
@@ -140,7 +142,12 @@ def _checked_start(kind: Family, model: Likelihood, init: Graph | ArrayLike) -> 
         init = Graph(np.broadcast_to(per_pair(init, "init", n, at_least=0), pair_count(n)))
     if init.n_nodes != n:
         raise ValueError(f"init has {init.n_nodes} nodes, but covariance has {n}.")
-    x = np.clip(kind.variables(init), model.lower, model.upper)
+    x = kind.variables(init)
+    # At a minimum <costs, x> is at most the matrix's rank, unless something holds the weights up.
+    excess = (model.costs @ x) / (model.operator.n - 1)
+    x = np.clip(
+        x / excess if excess > MAX_EXCESS and not model.others else x, model.lower, model.upper
+    )
     if model.logdet(x) == np.inf:
         # A little of the usual start makes a disconnected graph connected.
         x = 0.9 * np.maximum(x, 0) + 0.1 * kind.first_guess(model)

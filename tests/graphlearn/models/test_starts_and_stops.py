@@ -44,8 +44,6 @@ def test_a_start_at_the_solution_needs_no_step(model):
 @pytest.mark.parametrize("model", ["cgl", "ddgl", "ggl"])
 @pytest.mark.parametrize("init", [np.zeros(45), np.eye(45)[0], np.ones((10, 10)), 1e3, 1e-3])
 def test_any_start_leads_to_the_convex_minimiser(init, model, solver):
-    if (model, solver) == ("ggl", "condat-vu") and np.min(init) >= 1:
-        pytest.xfail("With free self-loops, the engine stalls from a heavy, dense start.")
     graph = learn_graph(S, init=init, model=model, solver=solver)
     assert_allclose(graph.laplacian, learn_graph(S, model=model).laplacian, atol=1e-4)
 
