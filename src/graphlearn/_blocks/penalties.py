@@ -80,7 +80,11 @@ class ConcavePenalty(Derived):
         kink, curvature = np.full(x.shape, self.lam1), np.zeros(x.shape)
         kink.put(where, lam1 * slope)
         curvature.put(where, fall * (-lam1 / gamma))
-        return Derivatives(curvature=curvature, kink=kink)
+        return Derivatives(curvature=curvature, kink=kink, knot=self._knot(x))
+
+    def _knot(self, x: NDArray) -> Entrywise:
+        """The size past which the curvature at x is no guide."""
+        return self.gamma
 
     def _nonzero(self, x: NDArray) -> tuple[NDArray, NDArray, Entrywise, Entrywise]:
         """Where x is not 0, with |x| and the parameters there. Most weights are 0."""
@@ -128,7 +132,8 @@ class SmoothPart(Derived):
         return -self.penalty._concavity, 0.0
 
     def _derivatives(self, x: NDArray) -> Derivatives:
-        return Derivatives(self.gradient(x), self.penalty._derivatives(x).curvature)
+        whole = self.penalty._derivatives(x)
+        return Derivatives(self.gradient(x), whole.curvature, knot=whole.knot)
 
 
 @immutable
@@ -187,6 +192,10 @@ class LogPenalty(ConcavePenalty):
     def _slope(ratio: NDArray) -> tuple[NDArray, NDArray]:
         slope = 1 / (1 + ratio)
         return slope, slope**2
+
+    def _knot(self, x: NDArray) -> Entrywise:
+        # The curvature has halved there.
+        return 1.4 * np.abs(x) + 0.4 * self.gamma
 
     def _stationary_points(self, size: NDArray, threshold: Entrywise) -> list[NDArray]:
         # The larger root of z^2 / gamma + b z + threshold - size, in forms that do not cancel.

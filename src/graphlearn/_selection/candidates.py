@@ -29,10 +29,16 @@ CLOSENESS = 2.0
 # Pairs considered, as a multiple of the unpenalised graph's edges.
 POOL = 3
 # The residual for candidates, as a share of s: far below what noise can resolve.
-ACCURACY = 0.02
+ACCURACY = 0.05
 # A tree's edge has weight 1 / h, whose squared error is least with h larger by 4 parts in the
-# number of samples. Edges that were picked for being large need about 3 parts more.
-SHRINKAGE = 7.0
+# number of samples. A weight that stands above the rest is likelier to be too large, and gets more
+# parts for each standard deviation that it does, up to a limit.
+SHRINKAGE, STANDOUT_SHRINKAGE, MAX_STANDOUT = 4.0, 5.0, 3.0
+
+
+def strength_at(price: float) -> float:
+    """The strength whose plateau charges this price for an edge, in twice the log-likelihood."""
+    return sqrt(max(price, 0) / BEND)
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +89,10 @@ class Candidates:
 
     def finish(self, candidate: Candidate, effort: Effort) -> Solution:
         """The candidate solved to tolerance and slightly shrunk, with weights for all pairs."""
-        factor = 1 + SHRINKAGE / self.n_samples
+        mean = candidate.weights.mean()
+        spread = np.hypot(candidate.weights.std(), self._noise * mean)
+        standout = np.clip((candidate.weights - mean) / spread, 0, MAX_STANDOUT)
+        factor = 1 + (SHRINKAGE + STANDOUT_SHRINKAGE * standout) / self.n_samples
         costs = factor * self._pool.costs[np.searchsorted(self._pairs, candidate.pairs)]
         fit = self._refit(candidate.pairs, costs, candidate.weights / factor, effort)
         weights = np.zeros(pair_count(self.n))

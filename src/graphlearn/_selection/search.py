@@ -1,33 +1,39 @@
-"""Which strengths to try: a coarse grid, extended past its end and refined at its best."""
+"""Which strengths to try: a coarse grid, extended past its ends and refined at its best."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from math import sqrt
 
-GRID = (0.0, *(0.35 * sqrt(2) ** k for k in range(9)))
-STRONGEST = 1e4
+SPACING = sqrt(2)
+WEAKEST, STRONGEST = 0.3, 1e4
 N_REFINEMENTS = 2
 N_BISECTIONS = 24
 
 Scorer = Callable[[Sequence[float]], Sequence[float]]
 
 
-def least_score(score: Scorer, strengths: Sequence[float] | None) -> dict[float, float]:
-    """The score of each strength tried. Given strengths are used as they are."""
-    grid = GRID if strengths is None else strengths
-    scores = dict(zip(grid, score(grid), strict=True))
-    if strengths is not None:
-        return scores
+def around(strength: float, reach: int = 1) -> list[float]:
+    """No penalty, and a grid of `reach` strengths to either side of the given one."""
+    return [0.0, *(max(strength, WEAKEST) * SPACING**k for k in range(-reach, reach + 1))]
+
+
+def scored(score: Scorer, strengths: Sequence[float]) -> dict[float, float]:
+    return dict(zip(strengths, score(strengths), strict=True))
+
+
+def least_score(score: Scorer, grid: Sequence[float]) -> dict[float, float]:
+    """The score of each strength tried, in a search that begins on the grid."""
+    scores = scored(score, grid)
     while best(scores) == max(scores) < STRONGEST:
-        stronger = 2 * max(scores)
-        scores[stronger] = score([stronger])[0]
+        scores |= scored(score, [2 * max(scores)])
+    while best(scores) <= (weakest := min(z for z in scores if z)) and weakest > 2 * WEAKEST:
+        scores |= scored(score, [weakest / 2])
     for _ in range(N_REFINEMENTS):
         tried = sorted(scores)
         place = tried.index(best(scores))
         neighbours = [z for z in tried[max(place - 1, 0) : place + 2] if z != tried[place]]
-        between = [(tried[place] + z) / 2 for z in neighbours]
-        scores.update(zip(between, score(between), strict=True))
+        scores |= scored(score, [(tried[place] + z) / 2 for z in neighbours])
     return scores
 
 

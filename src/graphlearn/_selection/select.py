@@ -21,7 +21,7 @@ from graphlearn._models.solving import Effort
 from graphlearn._pairs import pair_count
 from graphlearn._results import Graph, SelectionPath
 from graphlearn._selection import search
-from graphlearn._selection.candidates import Candidate, Candidates
+from graphlearn._selection.candidates import Candidate, Candidates, strength_at
 from graphlearn._selection.counter import Counter
 from graphlearn._selection.cross_validation import held_out_scores
 from graphlearn._selection.samples import Samples
@@ -37,6 +37,8 @@ EDGE_PRICES: dict[str, Callable[[Candidates], float]] = {
     "ebic": lambda candidates: log(candidates.n_samples) + 2 * log(candidates.n),
 }
 CRITERIA = (*EDGE_PRICES, "cv")
+# Cross-validation names no price, so its search begins on a wide grid: a centre and a reach.
+CV_GRID = (1.4, 4)
 
 
 def select_graph(
@@ -103,11 +105,13 @@ def select_graph(
                 n_jobs=n_jobs,
                 progress=progress,
             )
-            scores = search.least_score(folds, grid)
+            scores = _compared(folds, grid, search.around(*CV_GRID))
         else:
             price = EDGE_PRICES[criterion](candidates)
-            scores = search.least_score(
-                lambda zs: [_information(candidate(z), n_samples, price) for z in zs], grid
+            scores = _compared(
+                lambda zs: [_information(candidate(z), n_samples, price) for z in zs],
+                grid,
+                search.around(strength_at(price)),
             )
         strength = search.best(scores)
         path = _path(criterion, [candidate(z) for z in sorted(scores)], scores, data.n)
@@ -129,6 +133,12 @@ def select_graph(
         settings=recorded(settings, effort),
         **solution.diagnostics(tol),
     )
+
+
+def _compared(
+    score: search.Scorer, given: list[float] | None, start: list[float]
+) -> dict[float, float]:
+    return search.least_score(score, start) if given is None else search.scored(score, given)
 
 
 def _information(candidate: Candidate, n_samples: float, price: float) -> float:

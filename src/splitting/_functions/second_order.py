@@ -14,25 +14,30 @@ from splitting._arrays import Entrywise, some
 
 
 class Derivatives(NamedTuple):
-    """A separable function near x: a smooth part, plus kink * |x|, between two bounds."""
+    """A separable function near x: a smooth part, plus kink * |x|, between two bounds.
+
+    Where the curvature is negative, it holds until |x| reaches `knot`.
+    """
 
     slope: Entrywise = 0.0
     curvature: Entrywise = 0.0
     kink: Entrywise = 0.0
     lower: Entrywise = -inf
     upper: Entrywise = inf
+    knot: Entrywise = inf
 
     @classmethod
     def total(cls, parts: Iterable[Derivatives]) -> Derivatives:
-        slopes, curvatures, kinks, lowers, uppers = zip(*parts, strict=True)
-        lower, upper = reduce(_larger, lowers), -reduce(_larger, (-u for u in uppers))
+        slopes, curvatures, kinks, lowers, uppers, knots = zip(*parts, strict=True)
+        lower, upper = reduce(_larger, lowers), reduce(_smaller, uppers)
+        knot = reduce(_smaller, knots)
         if not some(lower < 0):
-            return cls(_add(slopes + kinks), _add(curvatures), 0.0, lower, upper)
-        return cls(_add(slopes), _add(curvatures), _add(kinks), lower, upper)
+            return cls(_add(slopes + kinks), _add(curvatures), 0.0, lower, upper, knot)
+        return cls(_add(slopes), _add(curvatures), _add(kinks), lower, upper, knot)
 
     def scaled(self, factor: float) -> Derivatives:
-        slope, curvature, kink, lower, upper = self
-        return Derivatives(factor * slope, factor * curvature, factor * kink, lower, upper)
+        slope, curvature, kink, *limits = self
+        return Derivatives(factor * slope, factor * curvature, factor * kink, *limits)
 
     def at(self, indices: NDArray) -> Derivatives:
         return Derivatives(*(p[indices] if isinstance(p, np.ndarray) else p for p in self))
@@ -40,6 +45,12 @@ class Derivatives(NamedTuple):
 
 def _larger(a: Entrywise, b: Entrywise) -> Entrywise:
     return max(a, b) if isinstance(a, float) and isinstance(b, float) else np.maximum(a, b)
+
+
+def _smaller(a: Entrywise, b: Entrywise) -> Entrywise:
+    if isinstance(a, float) and isinstance(b, float):
+        return min(a, b)
+    return a if b is inf else b if a is inf else np.minimum(a, b)
 
 
 def _add(parts: Iterable[Entrywise]) -> Entrywise:

@@ -17,7 +17,7 @@ MAX_PINNINGS = 4
 SHORTENINGS = (0.3, 0.1, 1e-2, 1e-3, 1e-5)
 MAX_CG_STEPS = 200
 # Conjugate gradients stop once they are outside the box by this multiple of their residual.
-OVERSHOOT = 0.5
+OVERSHOOT = 0.35
 
 
 @dataclass(frozen=True)

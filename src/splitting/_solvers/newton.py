@@ -24,11 +24,11 @@ from splitting._solvers.progress import Progress
 # of the number of entries if that is more.
 GROWTH, LEAST_GROWTH = 0.7, 3
 LOOSEST_ACCURACY = 0.3
-# Far from a solution, negative curvature may take only this much off the unit diagonal.
-CAUTIOUS_BEND, TRUSTED_BEND, NEAR = 0.15, 0.98, 1e-2
+# Negative curvature would carry an entry far past the point where that curvature ends, so a step
+# stops it at this multiple of that point.
+PAST_KNOT = 1.3
 # Below this predicted fall, differences of values may be round-off, and slopes decide instead.
 FLAT = 1e-5
-# Negative curvature can leave the model all but flat, and its step far too long.
 STEP_LENGTHS = (1.0, *(0.7 * 0.5**k for k in range(60)))
 # A step that ends this much closer to the edge of the domain would take many steps to undo.
 MAX_STIFFENING = 5.0
@@ -131,9 +131,10 @@ def _step(smooth: Function, state: NewtonState, tol: float, *, convex: bool) -> 
 
     # The model is in variables scaled to give the smooth part's Hessian a unit diagonal.
     bend = (np.maximum(local.curvature, 0) if convex else local.curvature) / scale**2
-    trusted = (bend > -TRUSTED_BEND) & (state.residual < NEAR)
-    shift = np.where(trusted, bend, np.maximum(bend, -CAUTIOUS_BEND))
-    shift += DAMPING * min(state.residual, 1.0)
+    if some(bend < 0):
+        reach = np.where(bend < 0, PAST_KNOT * local.knot, inf)
+        lower, upper = np.maximum(lower, -reach), np.minimum(upper, reach)
+    shift = bend + DAMPING * min(state.residual, 1.0)
     hessian = state.expansion.hessian(working)
     model = BoxQuadratic(violations, hessian, shift, (lower - x) * scale, (upper - x) * scale)
     accuracy = max(min(LOOSEST_ACCURACY, sqrt(state.residual)), 0.4 * tol / state.residual, 1e-4)

@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from graphlearn import Graph, learn_graph, select_graph, synthetic
-from graphlearn._selection.search import best, least_score
+from graphlearn import Graph, LaplacianOperator, learn_graph, select_graph, synthetic
+from graphlearn._selection.search import around, best, least_score
 
 each_criterion = pytest.mark.parametrize("criterion", ["adaptive", "bic", "ebic", "cv"])
 
@@ -71,8 +71,14 @@ def test_cross_validation_holds_out_consecutive_rows(rows):
 
 def test_weights_are_the_shrunk_refit_of_the_chosen_edges(covariance):
     graph = select_graph(covariance, n_samples=120)
-    refit = learn_graph(covariance, mask=graph.adjacency > 0)
-    assert_allclose(graph.weights * (1 + 7 / 120), refit.weights, rtol=1e-4)
+    edges = graph.weights > 0
+    refit = learn_graph(covariance, mask=graph.adjacency > 0).weights[edges]
+    # At the minimiser, each edge's resistance is its variance times its factor.
+    adjoint = LaplacianOperator(16).adjoint
+    resistances = adjoint(np.linalg.pinv(graph.laplacian, hermitian=True, rtol=1e-10))
+    parts = 120 * (resistances / adjoint(covariance) - 1)[edges]
+    standout = (refit - refit.mean()) / np.sqrt(refit.var() + refit.mean() ** 2 * 2 / 120)
+    assert_allclose(parts, 4 + 5 * standout.clip(0, 3), atol=0.1)
 
 
 @pytest.mark.parametrize("n_edges", [15, 22, 30])
@@ -90,9 +96,10 @@ def test_a_choice_at_the_end_of_given_strengths_is_reported(rows):
         assert select_graph(samples=rows, strengths=[0, 0.5]).selection.at_end
 
 
-def test_the_search_goes_past_the_end_of_its_grid():
-    scores = least_score(lambda strengths: [abs(z - 40) for z in strengths], None)
-    assert best(scores) == pytest.approx(40, rel=0.1)
+@pytest.mark.parametrize("least", [0, 0.5, 2.9, 40])
+def test_the_search_goes_past_the_ends_of_its_grid(least):
+    scores = least_score(lambda strengths: [abs(z - least) for z in strengths], around(3))
+    assert best(scores) == pytest.approx(least, rel=0.1)
 
 
 @pytest.mark.parametrize("n_samples", [0.5, 1, 2, 1e18])
@@ -105,7 +112,7 @@ def test_any_number_of_samples_gives_a_connected_graph(covariance, n_samples):
 @each_criterion
 def test_two_nodes(rows, criterion):
     graph = select_graph(samples=rows[:, :2], criterion=criterion)
-    assert_allclose(graph.weights, 1 / np.var(rows[:, 0] - rows[:, 1]) / (1 + 7 / 120), rtol=1e-5)
+    assert_allclose(graph.weights, 1 / np.var(rows[:, 0] - rows[:, 1]) / (1 + 4 / 120), rtol=1e-5)
 
 
 @each_criterion
