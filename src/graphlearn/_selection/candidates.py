@@ -22,18 +22,16 @@ from graphlearn._pairs import pair_count
 
 # The bend, as a multiple of z s / R. It stops at MAX_BEND / R, half the weight of a bridge,
 # past which the penalty would act like l1, and l1 makes a Laplacian denser.
-BEND, MAX_BEND = 1.3, 0.5
+BEND, MAX_BEND = 1.1, 0.5
 # Close pairs are likelier edges, so the threshold follows the square root of a pair's
 # resistance over the typical edge's, up to this ratio either way.
 CLOSENESS = 2.0
-# Pairs considered, as a multiple of the unpenalised graph's edges.
-POOL = 3
 # The residual for candidates, as a share of s: far below what noise can resolve.
-ACCURACY = 0.05
+ACCURACY = 0.1
 # A tree's edge has weight 1 / h, whose squared error is least with h larger by 4 parts in the
-# number of samples. A weight that stands above the rest is likelier to be too large, and gets more
-# parts for each standard deviation that it does, up to a limit.
-SHRINKAGE, STANDOUT_SHRINKAGE, MAX_STANDOUT = 4.0, 5.0, 3.0
+# number of samples. A weight above the mean is likelier to be too large, and gets the further parts
+# that a log-normal prior fitted to all weights would give it, up to a limit.
+SHRINKAGE, MAX_FURTHER_SHRINKAGE = 4.0, 8.0
 
 
 def strength_at(price: float) -> float:
@@ -56,17 +54,14 @@ class Candidate:
 
 
 class Candidates:
-    """Each candidate starts from the unpenalised graph, so none depends on the others."""
+    """Each candidate prunes the unpenalised graph, so none depends on the others."""
 
     def __init__(self, model: Likelihood, n_samples: float) -> None:
         self.n, self.n_samples = model.operator.n, n_samples
         self._noise = sqrt(2 / n_samples)
         self._effort = Effort(tol=ACCURACY * min(self._noise, 0.1))
-        dense, expansion = solve_by_newton(model, self._effort, model.first_guess(), staged=False)
-        n_edges = int(np.count_nonzero(dense.x))
-        slack = np.where(dense.x > 0, 0, model.costs / expansion.scale)
-        rank = min(POOL * n_edges, len(slack)) - 1
-        pool = np.flatnonzero(slack <= np.partition(slack, rank)[rank])
+        dense, _ = solve_by_newton(model, self._effort, model.first_guess(), staged=False)
+        pool = np.flatnonzero(dense.x)
         self._pairs = pool if model.operator.pairs is None else model.operator.pairs[pool]
         self._pool = Likelihood(LaplacianOperator(self.n, self._pairs), model.costs[pool])
         self._dense = self._pool.logdet._expansion(dense.x[pool])
@@ -75,7 +70,7 @@ class Candidates:
     def signal(self) -> float:
         """The mean square of the unpenalised weights, in standard errors."""
         sizes = self._dense.x * self._dense.scale / self._noise
-        return float(np.mean(sizes[sizes > 0] ** 2))
+        return float(np.mean(sizes**2))
 
     def at(self, strength: float) -> Candidate:
         x = self._dense.x
@@ -89,10 +84,9 @@ class Candidates:
 
     def finish(self, candidate: Candidate, effort: Effort) -> Solution:
         """The candidate solved to tolerance and slightly shrunk, with weights for all pairs."""
-        mean = candidate.weights.mean()
-        spread = np.hypot(candidate.weights.std(), self._noise * mean)
-        standout = np.clip((candidate.weights - mean) / spread, 0, MAX_STANDOUT)
-        factor = 1 + (SHRINKAGE + STANDOUT_SHRINKAGE * standout) / self.n_samples
+        logs = np.log(candidate.weights / candidate.weights.mean())
+        further = np.clip(2 * logs / (logs.var() + self._noise**2), 0, MAX_FURTHER_SHRINKAGE)
+        factor = 1 + (SHRINKAGE + further) / self.n_samples
         costs = factor * self._pool.costs[np.searchsorted(self._pairs, candidate.pairs)]
         fit = self._refit(candidate.pairs, costs, candidate.weights / factor, effort)
         weights = np.zeros(pair_count(self.n))
@@ -101,7 +95,7 @@ class Candidates:
 
     def _penalty(self, strength: float) -> Regulariser:
         resistances = self._dense.scale
-        typical = np.exp(np.log(resistances[self._dense.x > 0]).mean())
+        typical = np.exp(np.log(resistances).mean())
         closeness = np.clip(resistances / typical, 1 / CLOSENESS, CLOSENESS)
         threshold = strength * self._noise * np.sqrt(closeness)
         bend = np.minimum(BEND * threshold, MAX_BEND)

@@ -24,7 +24,7 @@ def summary(rows, random_state=0, **options):
 
 
 def test_stable_edges_are_true_and_intervals_cover(rows, truth):
-    graph = edge_confidence(rows, n_resamples=40, random_state=0)
+    graph = edge_confidence(rows, n_resamples=100, random_state=0)
     confidence, true = graph.confidence, truth.weights > 0
     stable = confidence.frequency >= 0.9
     covered = (confidence.lower <= truth.weights) & (truth.weights <= confidence.upper)
