@@ -31,6 +31,7 @@ def awkward_tables(n: int) -> Iterator[tuple[str, NDArray]]:
     yield "Half of the columns 1e6 times larger", X * np.repeat([1, 1e6], n // 2)
     yield "One column copied, to 1e-6", np.c_[X[:, 1:], X[:, -1] + 1e-6 * noise[:, 0]]
     yield "Every column copied, to 1e-3", np.repeat(X[:, ::2], 2, axis=1) + 1e-3 * noise
+    yield "Five columns, each copied n/5 times", np.repeat(X[:, :5], n // 5, axis=1) + 1e-3 * noise
     yield "A common factor 1e5 times the rest", X + 1e5 * noise[:, :1]
     yield "Three factors 1e3 times the rest", X + 1e3 * noise[:, :3] @ noise[-3:]
     yield "A random walk across the columns", noise.cumsum(axis=1)

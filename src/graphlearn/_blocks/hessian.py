@@ -36,7 +36,7 @@ class EvenHessian:
         self._ends, self._n = ends, len(degrees)
         unit = resistances.max()
         single = np.multiply(upper, 1 / unit, out=np.empty_like(upper, np.float32))
-        self._product = product_by_sandwich(_mirrored(single), ends)
+        self._product = product_by_sandwich(mirrored(single), ends)
         self._factors = unit / resistances
         self._shares = [np.minimum(1 / (degrees[end] * resistances), 1) for end in ends]
 
@@ -75,10 +75,10 @@ class UnevenHessian:
     def __init__(
         self, upper: NDArray, ends: Ends, resistances: NDArray, degrees: NDArray, spread: float
     ) -> None:
-        inverse = _mirrored(upper)
+        inverse = mirrored(upper)
         method = product_by_sandwich if spread < SANDWICH_SPREAD else product_by_differences
         self._product, self._factors = method(inverse, ends), 1 / resistances
-        groups = _blocks_by_size(_anchors(inverse, ends, resistances, degrees))
+        groups = _blocks_by_size(anchors(inverse, ends, resistances, degrees))
         self._blocks = BlockDiagonal(groups, [self._entries(inverse, ends, g) for g in groups])
 
     def __call__(self, v: NDArray) -> NDArray:
@@ -99,7 +99,7 @@ class UnevenHessian:
         return (to_i - to_j) ** 2 * factors[..., None] * factors[:, None]
 
 
-def _anchors(inverse: NDArray, ends: Ends, resistances: NDArray, degrees: NDArray) -> NDArray:
+def anchors(inverse: NDArray, ends: Ends, resistances: NDArray, degrees: NDArray) -> NDArray:
     """For each edge, a node that stands for its weaker end. Parallel edges share it."""
     strongest_first = np.argsort(-degrees, kind="stable")
     diagonal = inverse.diagonal()
@@ -114,16 +114,16 @@ def _anchors(inverse: NDArray, ends: Ends, resistances: NDArray, degrees: NDArra
     return ranks
 
 
-def _blocks_by_size(anchors: NDArray) -> list[NDArray]:
+def _blocks_by_size(labels: NDArray) -> list[NDArray]:
     """For each size of block, an array with the members of one block in each row."""
-    order = np.argsort(anchors, kind="stable")
-    place = np.arange(len(order)) - np.searchsorted(anchors[order], anchors[order])
+    order = np.argsort(labels, kind="stable")
+    place = np.arange(len(order)) - np.searchsorted(labels[order], labels[order])
     starts = np.flatnonzero(place % LARGEST_BLOCK == 0)
     sizes = np.diff(starts, append=len(order))
     return [order[starts[sizes == size, None] + np.arange(size)] for size in np.unique(sizes)]
 
 
-def _mirrored(upper: NDArray) -> NDArray:
+def mirrored(upper: NDArray) -> NDArray:
     matrix = upper + upper.T
     np.fill_diagonal(matrix, upper.diagonal())
     return matrix

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import lapack
 
-from graphlearn._blocks.hessian import EvenHessian, UnevenHessian
+from graphlearn._blocks.hessian import EvenHessian, UnevenHessian, anchors, mirrored
 from graphlearn._blocks.laplacian import LaplacianOperator
 from splitting._functions.second_order import Hessian
 
@@ -24,6 +24,8 @@ MAX_SPREAD = 1e7
 SINGULAR_SPREAD = 1e13
 # Weights count as even up to this loss, and this ratio between degrees.
 EVEN_SPREAD, EVEN_RANGE = 200.0, 300.0
+# At most this many edges that may be parallel enter in one step, unless each node may add more.
+MAX_PARALLEL = 16
 
 
 class LogDetExpansion:
@@ -63,13 +65,24 @@ class LogDetExpansion:
             return slice(None)
         i, j = self.operator._ends_at(candidates)
         weaker = np.where(self.degrees[i] < self.degrees[j], i, j)
-        order = np.lexsort((-urges, weaker))
-        rank = np.arange(len(order)) - np.searchsorted(weaker[order], weaker[order])
-        return order[rank <= room // self.operator.n]
+        each = 1 + room // (2 * self.operator.n)
+        kept = _most_urgent(weaker, urges, each)
+        resistances = self.scale[candidates[kept]]
+        if not kept.size:
+            return kept
+        groups = anchors(mirrored(self.potentials), (i[kept], j[kept]), resistances, self.degrees)
+        return kept[_most_urgent(groups, urges[kept], max(each, MAX_PARALLEL))]
 
     @cached_property
     def _even(self) -> bool:
         return self.spread < EVEN_SPREAD and self.degrees.max() < EVEN_RANGE * self.degrees.min()
+
+
+def _most_urgent(groups: NDArray, urges: NDArray, count: int) -> NDArray:
+    """The positions of the `count` largest urges in each group."""
+    order = np.lexsort((-urges, groups))
+    rank = np.arange(len(order)) - np.searchsorted(groups[order], groups[order])
+    return order[rank < count]
 
 
 def _by_cholesky(laplacian: NDArray) -> tuple[float, NDArray, float]:

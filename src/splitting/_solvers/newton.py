@@ -27,6 +27,8 @@ LOOSEST_ACCURACY = 0.3
 # Negative curvature would carry an entry far past the point where that curvature ends, so a step
 # stops it at this multiple of that point.
 PAST_KNOT = 1.3
+# Between parallel columns any negative curvature prevails, so it is left out above this residual.
+NEAR = 1e-2
 # Below this predicted fall, differences of values may be round-off, and slopes decide instead.
 FLAT = 1e-5
 STEP_LENGTHS = (1.0, *(0.7 * 0.5**k for k in range(60)))
@@ -130,12 +132,13 @@ def _step(smooth: Function, state: NewtonState, tol: float, *, convex: bool) -> 
         upper = np.where((side < 0) & (local.kink > 0), np.minimum(upper, 0), upper)
 
     # The model is in variables scaled to give the smooth part's Hessian a unit diagonal.
+    hessian = state.expansion.hessian(working)
+    convex |= hessian.grouped and state.residual > NEAR
     bend = (np.maximum(local.curvature, 0) if convex else local.curvature) / scale**2
     if some(bend < 0):
         reach = np.where(bend < 0, PAST_KNOT * local.knot, inf)
         lower, upper = np.maximum(lower, -reach), np.minimum(upper, reach)
     shift = bend + DAMPING * min(state.residual, 1.0)
-    hessian = state.expansion.hessian(working)
     model = BoxQuadratic(violations, hessian, shift, (lower - x) * scale, (upper - x) * scale)
     accuracy = max(min(LOOSEST_ACCURACY, sqrt(state.residual)), 0.4 * tol / state.residual, 1e-4)
     d = model.minimise(accuracy)

@@ -105,3 +105,10 @@ def test_the_unpenalised_graphical_lasso_inverts_a_nearly_singular_covariance():
     rows = np.random.default_rng(0).standard_normal((30, 4))
     covariance = np.cov(rows - 0.999 * rows.mean(axis=1, keepdims=True), rowvar=False)
     assert_allclose(graphical_lasso(covariance).laplacian, np.linalg.inv(covariance), rtol=1e-6)
+
+
+def test_tight_clusters_of_columns_take_few_steps():
+    rng = np.random.default_rng(0)
+    rows = np.repeat(rng.standard_normal((500, 5)), 20, axis=1)
+    covariance = np.cov(rows + 1e-3 * rng.standard_normal(rows.shape), rowvar=False)
+    assert learn_graph(covariance, lam1=0.01, max_iter=18).converged
