@@ -3,13 +3,17 @@
 import dataclasses
 import importlib
 import inspect
+import re
 from importlib.metadata import version
 from pathlib import Path
 
 import click
 
 import graphlearn
+import splitting
 from graphlearn._cli import main
+from splitting._solvers.result import Record
+from splitting._solvers.scheme import Steps
 
 LISTING = Path(__file__).with_name("public_interface.txt")
 MODULES = [
@@ -30,6 +34,9 @@ def signature(function):
 def members(cls):
     ours = [base for base in cls.__mro__ if base.__module__.startswith(("graphlearn", "splitting"))]
     names = {name for base in ours for name in vars(base)}
+    for base in ours:
+        documented = (inspect.getdoc(base) or "").partition("Attributes:")[2]
+        names |= set(re.findall(r"^ {4}(\w+)(?: \(\w+\))?:", documented, re.MULTILINE))
     if dataclasses.is_dataclass(cls):
         names |= {field.name for field in dataclasses.fields(cls)}
     # scikit-learn generates set_fit_request and the like.
@@ -45,9 +52,11 @@ def interface():
             if inspect.isclass(thing) and issubclass(thing, Exception):
                 yield label
                 continue
-            yield label + signature(thing)
+            returned = thing in (splitting.State, splitting.Result)
+            yield label if returned else label + signature(thing)
             if inspect.isclass(thing):
                 yield from (f"{label}.{member}" for member in members(thing))
+    yield from (f"{cls.__name__}.{field}" for cls in (Record, Steps) for field in cls._fields)
     for name, command in sorted(main.commands.items()):
         for option in command.params:
             choices = option.type.choices if isinstance(option.type, click.Choice) else ()

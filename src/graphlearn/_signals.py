@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from graphlearn._names import require_node_order, require_same_nodes
 from graphlearn._results import Graph
 from splitting._arrays import as_real, number, parameter
 
@@ -34,7 +35,7 @@ def smooth(
         # Each component's level must pass unchanged, however much the noise magnifies round-off.
         frequencies[: graph.components.max() + 1] = 0
     gains = 1 / (1 + variance * frequencies)
-    return _like(signals, (rows - center) @ modes * gains @ modes.T + center)
+    return labelled_like(signals, (rows - center) @ modes * gains @ modes.T + center)
 
 
 def impute(graph: Graph, signals: ArrayLike, *, mean: ArrayLike = 0.0) -> Any:
@@ -51,7 +52,7 @@ def impute(graph: Graph, signals: ArrayLike, *, mean: ArrayLike = 0.0) -> Any:
         unknown = gaps & np.isin(labels, labels[~gaps])
         pull = laplacian[unknown] @ filled[alike].T
         filled[np.ix_(alike, unknown)] = -np.linalg.solve(laplacian[unknown][:, unknown], pull).T
-    return _like(signals, np.where(missing, filled + center, rows))
+    return labelled_like(signals, np.where(missing, filled + center, rows))
 
 
 def _equal_rows(missing: NDArray) -> Iterable[list[int]]:
@@ -73,12 +74,12 @@ def _checked(graph: Graph, signals: Any, mean: ArrayLike) -> tuple[NDArray, NDAr
         raise ValueError(f"mean needs one number or {graph.n_nodes}, but has shape {center.shape}.")
     if np.isinf(values).any():
         raise ValueError("signals contains infinity. Mark unobserved values with NaN.")
-    named = graph.nodes != tuple(map(str, range(graph.n_nodes)))
-    if named and labelled and tuple(map(str, signals.axes[-1])) != graph.nodes:
-        raise ValueError("The names in signals are not the graph's nodes, in the graph's order.")
+    if labelled:
+        require_same_nodes(signals.axes[-1], "signals", graph.nodes)
+    require_node_order(mean, "mean", graph.nodes)
     return np.atleast_2d(values), center
 
 
-def _like(signals: Any, rows: NDArray) -> Any:
+def labelled_like(signals: Any, rows: NDArray) -> Any:
     values = rows.reshape(np.shape(signals))
     return type(signals)(values, *signals.axes) if hasattr(signals, "axes") else values

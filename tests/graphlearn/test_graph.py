@@ -46,7 +46,7 @@ def test_a_graph_keeps_its_own_arrays():
     [
         ({"weights": np.ones(4)}, "4 weights fit no graph"),
         ({"weights": np.ones((3, 3))}, r"shape \(3, 3\)"),
-        ({"weights": np.ones(3), "nodes": "ab"}, "3 nodes, but nodes has 2"),
+        ({"weights": np.ones(3), "nodes": "ab"}, "needs 3 names"),
         ({"weights": np.ones(3), "self_loops": [1, 2]}, "self_loops needs 3"),
     ],
 )

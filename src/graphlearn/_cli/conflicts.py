@@ -11,6 +11,8 @@ if TYPE_CHECKING:
 
 # The others see only the variances of differences between nodes.
 NEED_WHOLE_COVARIANCE = ("ddgl", "ggl", "glasso")
+# With any of these, the penalty is no longer chosen from the data.
+END_SELECTION = "lam1 lam2 min_weight max_weight min_degree max_degree total_weight"
 
 
 def has_windows(given: dict[str, Any], reading: ReadOptions) -> bool:
@@ -43,15 +45,17 @@ def _companions(given: dict[str, Any], reading: ReadOptions) -> list[tuple[str, 
     resampled, folded = "n_resamples" in given, given.get("criterion") == "cv"
     # These have no --lam1 to suggest. Their refusal names the model instead.
     own_penalty = model in ("sgl", "smooth")
+    by_hand = any(name in given for name in END_SELECTION.split())
     return [
         ("gamma", own_penalty or _bends(given), "--lam1 above 0, and a penalty other than l1"),
         ("penalty", own_penalty or bool(given.get("lam1")), "--lam1 above 0"),
-        ("solver", "lam1" in given or model != "cgl" or windows, "--lam1"),
+        ("solver", by_hand or model != "cgl" or windows, "--lam1, --lam2 or a bound"),
         ("alpha beta", own_penalty, "--model sgl or smooth"),
         ("n_components eps", model == "sgl", "--model sgl"),
         ("eps", bool(given.get("alpha")), "--alpha above 0"),
         ("eta coupling center_windows", windows, "--window-length, --period or --window-column"),
         ("coupling", given.get("eta") != 0, "--eta above 0"),
+        ("n_samples", not windows or given.get("eta", "auto") == "auto", "an automatic --eta"),
         ("n_folds", folded, "--criterion cv"),
         ("n_jobs", resampled or folded, "--n-resamples or --criterion cv"),
         ("level block_length seed", resampled, "--n-resamples"),

@@ -55,7 +55,7 @@ def fit(file: str, **options: Any) -> None:
     for line in summary(result, data.n_samples, time.perf_counter() - began):
         say(line)
     if plan.unpenalised_by_default:
-        say("No penalty is chosen automatically with these options. For fewer edges, give --lam1.")
+        say("No penalty is chosen automatically with these options. To set one, give --lam1.")
     outputs.write(result, positions)
     if not result.converged:
         sys.exit(NOT_CONVERGED)

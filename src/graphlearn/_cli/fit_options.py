@@ -5,6 +5,7 @@ from __future__ import annotations
 import click
 
 from graphlearn._cli.options import NumberOr, Topics, file_option, option, switch
+from graphlearn._files.tables import MATRICES
 from graphlearn._models.arguments import PENALTIES
 from graphlearn._models.learn import LAPLACIANS
 from graphlearn._models.sequence import COUPLINGS
@@ -25,7 +26,7 @@ FIT_TOPICS: Topics = {
         option("--window-length", int, "Learn a graph for every this many rows."),
     ],
     "Output": [
-        option("--matrix", ("adjacency", "laplacian"), "Write this matrix instead of the edges."),
+        option("--matrix", MATRICES, "Write this matrix instead of the edges."),
         option("--plot-kind", PICTURES, "What to draw.  [default: network, or sequence]"),
         file_option("--positions", "A table of node, x, y for the picture."),
         switch("--overwrite", "Replace output files that exist."),
@@ -36,7 +37,7 @@ FIT_TOPICS: Topics = {
         option("--n-samples", float, "Independent samples behind the data.  [default: the rows]"),
     ],
     "Your own penalty": [
-        option("--lam1", float, "The penalty's slope at 0. Larger gives fewer edges."),
+        option("--lam1", float, "The penalty's slope at 0. It thins edges lighter than --gamma."),
         option("--gamma", float, "The weight at which the penalty flattens.  [default: 1/2.25]"),
         option("--lam2", NumberOr("convex"), "The weight of the squared norm.  [default: 0]"),
         option("--penalty", PENALTIES, "The penalty's shape.  [default: mcp; l1 for glasso]"),
@@ -73,7 +74,7 @@ FIT_TOPICS: Topics = {
         option("--seed", SEED, "Seed of the resampling.  [default: 0]", metavar="INTEGER"),
     ],
     "Solver": [
-        option("--solver", SOLVERS, "The algorithm, with --lam1.  [default: auto]"),
+        option("--solver", SOLVERS, "The algorithm, with your own penalty.  [default: auto]"),
         option("--tol", float, "The residual to reach.  [default: 1e-6]"),
         option("--max-iter", int, "The most iterations."),
         option("--n-jobs", int, "Workers for resamples and folds; -1 is all cores."),

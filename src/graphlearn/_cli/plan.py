@@ -78,7 +78,7 @@ def make_plan(given: dict[str, Any], reading: ReadOptions) -> Plan:
 
     function, description = _choose(given, sequence=windows is not None)
     for name in given:
-        if not _takes(function, name) or (windows is not None and name == "n_samples"):
+        if not _takes(function, name):
             raise ValueError(f"{flag(name)} does not apply to {description}.")
     for argument in set(BOUNDS.values()):
         bounds = tuple(given.pop(name, None) for name in BOUNDS if BOUNDS[name] == argument)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from math import log, pi
 from typing import Any
 
@@ -27,6 +26,11 @@ class Learner(BaseEstimator):
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "graph_")
 
+    def _forget(self) -> None:
+        """A fit that fails must not leave the last graph beside its own means and scales."""
+        for name in ("graph_", "weights_", "laplacian_", "adjacency_", "n_iter_"):
+            self.__dict__.pop(name, None)
+
     def _arguments(self, *names: str) -> dict[str, Any]:
         return {name: getattr(self, name) for name in names}
 
@@ -36,13 +40,6 @@ class Learner(BaseEstimator):
         rows = validate_data(
             self, X, ensure_min_samples=2 if self.center else 1, ensure_min_features=2
         )
-        square = rows.shape[0] == rows.shape[1] and rows.diagonal().min() >= 0
-        if square and np.allclose(rows, rows.T, rtol=1e-5, atol=0):
-            warnings.warn(
-                "X is square and symmetric, so it looks like a covariance matrix, but is taken as "
-                f"samples. If it is one, {self._covariance_remedy}.",
-                stacklevel=3,
-            )
         samples = Samples.checked(
             rows,
             sample_weight,
@@ -50,6 +47,7 @@ class Learner(BaseEstimator):
             center=bool(self.center),
             standardize=self.standardize,
         )
+        samples.warn_if_covariance(self._covariance_remedy, stacklevel=3)
         self.mean_, self.scale_ = samples.frame
         return samples
 

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from sklearn.utils.validation import validate_data
 
 from graphlearn import _signals
@@ -28,6 +28,7 @@ class SingleGraphLearner(Learner):
 
     def fit(self, X: ArrayLike, y: None = None, sample_weight: ArrayLike | None = None) -> Self:
         """Learn the graph of X's columns. A row of weight k counts as k samples; y is ignored."""
+        self._forget()
         if self.covariance is None:
             samples = self._training_samples(X, sample_weight)
             plan = self._bootstrap()
@@ -48,20 +49,24 @@ class SingleGraphLearner(Learner):
         rows = self._later_rows(X)
         if self.covariance is None:
             moments = Samples.checked(rows, sample_weight).second_moments(self._frame)
+        elif sample_weight is not None:
+            raise ValueError("sample_weight needs samples, not a covariance.")
         else:
             moments = checked_covariance(rows).matrix / np.outer(self.scale_, self.scale_)
         return log_likelihood(self.graph_, moments)
 
-    def impute(self, X: ArrayLike) -> NDArray:
+    def impute(self, X: ArrayLike) -> Any:
         """X with each NaN replaced by its expectation, given the row's other values."""
         rows = self._later_rows(X, ensure_all_finite="allow-nan")
         filled = _signals.impute(self.graph_, (rows - self.mean_) / self.scale_)
-        return np.where(np.isnan(rows), filled * self.scale_ + self.mean_, rows)
+        filled = np.where(np.isnan(rows), filled * self.scale_ + self.mean_, rows)
+        return _signals.labelled_like(X, filled)
 
-    def smooth(self, X: ArrayLike, noise_variance: float) -> NDArray:
+    def smooth(self, X: ArrayLike, noise_variance: float) -> Any:
         """X without independent noise of that variance, which is in the fit's units."""
         rows = (self._later_rows(X) - self.mean_) / self.scale_
-        return _signals.smooth(self.graph_, rows, noise_variance) * self.scale_ + self.mean_
+        smoothed = _signals.smooth(self.graph_, rows, noise_variance)
+        return _signals.labelled_like(X, smoothed * self.scale_ + self.mean_)
 
     def _learn(self, covariance: Covariance, samples: Samples | None) -> Graph:
         raise NotImplementedError

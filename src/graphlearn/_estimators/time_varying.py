@@ -22,9 +22,11 @@ class TimeVaryingGraphLearner(Learner):
     none of them, the rows are cut into ten. Arguments not listed are `learn_graph_sequence`'s.
 
     Args:
-        window_length: The rows in a window. The last may have fewer.
+        window_length: The rows in a window. The last may have fewer. A DataFrame's index names
+            the windows by their first rows.
         period: "day", "week", "month", "quarter" or "year". The dates are the labels given to
             `fit`, or else the DataFrame's index.
+        n_samples: The independent samples in the whole table, if fewer than its rows.
         center: True subtracts the whole table's means, and "window" each window's own.
         standardize: Whether to scale each column to unit variance over the whole table.
 
@@ -45,6 +47,7 @@ class TimeVaryingGraphLearner(Learner):
         period: str | None = None,
         eta: float | Literal["auto"] = "auto",
         coupling: str = "l1",
+        n_samples: float | None = None,
         lam1: ArrayLike | None = None,
         gamma: ArrayLike = DEFAULT_GAMMA,
         lam2: Ridge = 0.0,
@@ -57,7 +60,7 @@ class TimeVaryingGraphLearner(Learner):
         progress: bool | None = None,
     ) -> None:
         self.window_length, self.period = window_length, period
-        self.eta, self.coupling = eta, coupling
+        self.eta, self.coupling, self.n_samples = eta, coupling, n_samples
         self.lam1, self.gamma, self.lam2, self.penalty = lam1, gamma, lam2, penalty
         self.mask, self.tol, self.max_iter = mask, tol, max_iter
         self.center, self.standardize, self.progress = center, standardize, progress
@@ -71,9 +74,10 @@ class TimeVaryingGraphLearner(Learner):
         windows: ArrayLike | None = None,
     ) -> Self:
         """Learn the graphs. `windows` holds a label or a date for each row; y is ignored."""
+        self._forget()
         samples = self._training_samples(X, sample_weight)
         penalty = self._arguments("eta", "coupling", "lam1", "gamma", "lam2", "penalty")
-        rest = self._arguments("mask", "tol", "max_iter", "progress")
+        rest = self._arguments("n_samples", "mask", "tol", "max_iter", "progress")
         groups = self._windows(X, samples, windows)
         sequence = learn_windows(
             samples, groups, own_means=self.center == "window", **penalty, **rest
@@ -97,7 +101,8 @@ class TimeVaryingGraphLearner(Learner):
         if self.window_length is not None:
             if self.period is not None or labels is not None:
                 raise ValueError("Give only one of window_length, period and windows.")
-            return by_length(n_rows, self.window_length)
+            named = hasattr(X, "columns") and X.index.dtype.kind not in "iu"
+            return by_length(n_rows, self.window_length, X.index.astype(str) if named else None)
         if self.period is not None:
             if labels is None and not hasattr(X, "columns"):
                 raise ValueError("period needs dates: pass them to fit as windows.")

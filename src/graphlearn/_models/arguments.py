@@ -14,6 +14,7 @@ from scipy.sparse.csgraph import connected_components
 
 from graphlearn._blocks.penalties import ConcavePenalty, LogPenalty, MCPenalty, SCADPenalty
 from graphlearn._models.covariance import Covariance
+from graphlearn._names import Names, require_node_order
 from graphlearn._pairs import pair_count, to_matrix, to_pairs
 from splitting._arrays import Entrywise, as_real, parameter
 
@@ -34,10 +35,11 @@ def choice(value: Any, name: str, options: Collection[str]) -> str:
     return value
 
 
-def per_pair(values: ArrayLike, name: str, n: int, **limits: Any) -> Entrywise:
+def per_pair(values: ArrayLike, name: str, nodes: Names, **limits: Any) -> Entrywise:
     """A number, or one value for each pair, given as a vector or a symmetric matrix."""
-    array = as_real(values, name)
+    n, array = len(nodes), as_real(values, name)
     if array.shape == (n, n):
+        require_node_order(values, name, nodes)
         if not np.allclose(array, array.T, rtol=1e-9, atol=0, equal_nan=True):
             raise ValueError(f"{name} is a matrix, so it must be symmetric.")
         array = to_pairs(array)
@@ -66,13 +68,15 @@ class Regulariser:
 
     @classmethod
     def checked(
-        cls, n: int, penalty: str, lam1: ArrayLike, gamma: ArrayLike, lam2: Ridge
+        cls, nodes: Names, penalty: str, lam1: ArrayLike, gamma: ArrayLike, lam2: Ridge
     ) -> Regulariser:
         kind = PENALTIES[choice(penalty, "penalty", PENALTIES)]
-        bend = per_pair(gamma, "gamma", n, above=0, infinite=True)
-        partial = cls(kind, per_pair(lam1, "lam1", n, at_least=0), inf if penalty == "l1" else bend)
+        bend = per_pair(gamma, "gamma", nodes, above=0, infinite=True)
+        partial = cls(
+            kind, per_pair(lam1, "lam1", nodes, at_least=0), inf if penalty == "l1" else bend
+        )
         if not isinstance(lam2, str):
-            return replace(partial, lam2=per_pair(lam2, "lam2", n, at_least=0))
+            return replace(partial, lam2=per_pair(lam2, "lam2", nodes, at_least=0))
         if lam2 != "convex":
             raise ValueError(f"lam2 must be a number, one for each pair or 'convex', not {lam2!r}.")
         return replace(partial, lam2=partial.penalty._concavity)
@@ -111,10 +115,12 @@ def checked_bounds(
     return lower, upper
 
 
-def checked_mask(mask: ArrayLike | None, n: int) -> NDArray | None:
+def checked_mask(mask: ArrayLike | None, nodes: Names) -> NDArray | None:
     """For each pair, whether it may be an edge."""
     if mask is None:
         return None
+    require_node_order(mask, "mask", nodes)
+    n = len(nodes)
     matrix = np.asarray(mask.toarray() if hasattr(mask, "toarray") else mask)
     if matrix.shape != (n, n):
         raise ValueError(f"mask must be a {n} x {n} boolean matrix, not of shape {matrix.shape}.")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -13,6 +12,7 @@ from scipy.linalg import lapack
 
 from graphlearn._blocks import LaplacianOperator
 from graphlearn._models.memory import require_memory
+from graphlearn._names import checked_names
 from graphlearn._pairs import endpoints
 from graphlearn._threads import one_thread_pool
 from splitting._arrays import as_real
@@ -84,16 +84,6 @@ def checked_covariance(
     if differences.min() <= 2 * RESOLUTION * matrix.diagonal().max():
         differences[differences <= RESOLUTION * operator._pair_sums(matrix.diagonal())] = 0
     return Covariance(names, differences, matrix)
-
-
-def checked_names(nodes: Sequence[object] | None, n: int) -> tuple[str, ...]:
-    names = tuple(map(str, range(n) if nodes is None else nodes))
-    if len(names) != n:
-        raise ValueError(f"nodes needs {n} names, one for each column, but has {len(names)}.")
-    if len(set(names)) < n:
-        repeated = Counter(names).most_common(1)[0][0]
-        raise ValueError(f"The node name {repeated!r} is used twice. Give each node its own name.")
-    return names
 
 
 def _checked_size(shape: tuple[int, ...], name: str) -> int:

@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from math import inf
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from graphlearn._blocks import ShiftedNegLogDet
+from graphlearn._blocks import NonnegL1Linear, ShiftedNegLogDet
+from graphlearn._blocks.penalised import Penalised
 from graphlearn._models.likelihood import Likelihood
 from graphlearn._models.memory import require_memory
 from graphlearn._models.solving import ENGINE_ITERATIONS, Effort, Solution, convex_stage
 from graphlearn._threads import one_thread_pool
-from splitting import Batched, Function, Problem, State
+from splitting import Batched, Function, Problem, Restriction, State
+from splitting._arrays import some
 from splitting._functions.sums import Sum
 from splitting._solvers import condat_vu as engine
 from splitting._solvers.newton import unbalanced_slope
@@ -23,9 +26,14 @@ from splitting._solvers.terms import Term
 
 # The engine's peak for each window, in n x n arrays. Most of it is the extrapolation's memory.
 ENGINE_MATRICES = 70
-CONVEX_STAGE_TOL = 1e-2
+# Iterations are cheap here, so the convex stage goes further than on the fast path.
+FIRST_STAGE_TOL = 1e-2
 # Less tidy answers are tried only once the tidiest is within this residual.
 NEARLY = 1e-3
+# Weights and changes below these multiples of tol, in units of 1 / resistance, may be dust.
+DUST_LEVELS = (100.0, 0.3)
+# However loose tol is, sweeping up more than this would itself keep the residual above it.
+COARSEST_DUST = 1e-4
 
 
 class Answer(NamedTuple):
@@ -39,8 +47,20 @@ class Answer(NamedTuple):
 Finish = Callable[[State], Iterable[Answer]]
 
 
-def as_it_stands(state: State) -> list[Answer]:
-    return [Answer(state.x, max(state._dual_residuals(inf)[1:], default=0.0))]
+def dust_levels(tol: float) -> list[float]:
+    return [min(level * tol, COARSEST_DUST) for level in DUST_LEVELS]
+
+
+def _swept(model: Likelihood, tol: float, state: State) -> Iterator[Answer]:
+    """The iterate without the dust that a penalty handled in the dual leaves where 0 belongs."""
+    disagreement = max(state._dual_residuals(inf)[1:], default=0.0)
+    resistances = model.resistances(state.x) if len(state.duals) > 1 else None
+    if resistances is not None:
+        for dust in dust_levels(tol):
+            absent = (np.abs(state.x) * resistances <= dust) & (model.lower <= 0)
+            yield Answer(np.where(absent, 0, state.x), disagreement)
+    else:
+        yield Answer(state.x, disagreement)
 
 
 def solve_by_splitting(
@@ -50,16 +70,17 @@ def solve_by_splitting(
     *,
     staged: bool,
     duals: Sequence[NDArray] = (),
-    finish: Finish = as_it_stands,
+    finish: Finish | None = None,
 ) -> Solution:
     """`duals`, like those of the solution, belong to the `others` that are an H."""
     n = model.operator.n
     require_memory(n, ENGINE_MATRICES * np.size(model.importance))
     budget = effort.max_iter or ENGINE_ITERATIONS
+    finish = finish or partial(_swept, model, effort.tol)
     with one_thread_pool(n, "numpy"):
         if not staged or model.regulariser.convex or budget == 1:
             return _run(model, effort, start, duals, finish)
-        loosely = replace(effort, tol=CONVEX_STAGE_TOL, max_iter=budget // 2)
+        loosely = replace(effort, tol=FIRST_STAGE_TOL, max_iter=budget // 2)
         first = _run(convex_stage(model), loosely, start, duals, finish)
         rest = replace(effort, max_iter=budget - first.n_iter)
         last = _run(model, rest, first.x, first.duals, finish)
@@ -70,10 +91,14 @@ def _run(
     model: Likelihood, effort: Effort, start: NDArray, duals: Sequence[NDArray], finish: Finish
 ) -> Solution:
     others = [part for term in model.others for part in term._summands()]
-    composed = [term for term in others if _needs_a_dual(term)]
-    smooth = [term for term in others if term not in composed]
+    own = model.split._summands()
+    joined, rest = _join_penalty(model, own, others, start)
+    if joined is not None:
+        own = [joined if term is joined.base else term for term in own]
+    composed = [term for term in rest if _needs_a_dual(term)]
+    smooth = [term for term in rest if term not in composed]
     logdet = _scaled_logdet(model, start)
-    problem = Problem(Sum([model.split, *smooth]), H=[logdet, *composed])
+    problem = Problem(Sum([*own, *smooth]), H=[logdet, *composed])
     history: list[float] = []
     x = start
 
@@ -81,6 +106,8 @@ def _run(
         nonlocal x
         pairs = zip(composed, state.duals[1:], strict=True)
         pull = sum((Term.of(term).adjoint(y) for term, y in pairs), np.zeros_like(x))
+        if joined is not None:
+            pull += state._update.subgradient() - joined.base._slope
         for x, disagreement in finish(state):
             force = sum((term.gradient(x) for term in smooth), pull)
             residual = max(_residual(model, x, force), disagreement)
@@ -102,6 +129,23 @@ def _run(
     values = [value for term in others if (value := term(x)) < inf]
     objective = model.value(x) + sum(values)
     return Solution(x, objective, result.residual, result.n_iter, history, reason, result.duals[1:])
+
+
+def _join_penalty(
+    model: Likelihood, own: list[Function], others: list[Function], x: NDArray
+) -> tuple[Penalised | None, list[Function]]:
+    """G with a nonconvex penalty of the weights, if there is one, and the remaining `others`."""
+    base = next((term for term in own if isinstance(term, NonnegL1Linear)), None)
+    if base is None or some(model.lower) or some(model.upper < inf):
+        return None, others
+    for term in others:
+        penalty, operator = Term.of(term)
+        allowed = Restriction(x.size, np.arange(x.size)) if operator is None else operator.T
+        if penalty.convexity < 0 and not penalty._smooth and isinstance(allowed, Restriction):
+            joined, probe = Penalised(base, penalty, allowed), x * (np.arange(x.size) % 2)
+            if penalty.has_prox and joined.shrunk(probe, float(x.max()) ** 2) is not None:
+                return joined, [other for other in others if other is not term]
+    return None, others
 
 
 def _needs_a_dual(term: Function) -> bool:

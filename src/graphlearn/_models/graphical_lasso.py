@@ -45,7 +45,7 @@ def graphical_lasso(
     """
     effort = Effort(solver, tol, max_iter, progress)
     data = checked_covariance(covariance, nodes)
-    regulariser = Regulariser.checked(data.n, penalty, lam1, gamma, lam2)
+    regulariser = Regulariser.checked(data.nodes, penalty, lam1, gamma, lam2)
     kind = GroundedFamily("glasso", data, Priors.checked(data, mask))
     unpenalised = not np.any(regulariser.lam1) and not np.any(regulariser.lam2)
     start = _inverse(data) if unpenalised and kind.pairs is None else None

@@ -15,7 +15,8 @@ from graphlearn._models.engine import solve_by_splitting
 from graphlearn._models.families import Family, family
 from graphlearn._models.likelihood import Likelihood
 from graphlearn._models.priors import Priors
-from graphlearn._models.solving import Effort, Solution, solve_by_newton
+from graphlearn._models.solving import Effort, Solution, convex_stage, solve_by_newton
+from graphlearn._names import require_same_nodes
 from graphlearn._pairs import pair_count
 from graphlearn._results import Graph
 from graphlearn._threads import one_thread_pool
@@ -80,10 +81,13 @@ def learn_graph(
     effort = Effort(solver, tol, max_iter, progress)
     choice(model, "model", LAPLACIANS)
     data = checked_covariance(covariance, nodes)
-    regulariser = Regulariser.checked(data.n, penalty, lam1, gamma, lam2)
+    regulariser = Regulariser.checked(data.nodes, penalty, lam1, gamma, lam2)
     priors = Priors.checked(data, mask, weight_bounds, degree_bounds, total_weight)
     if extra is not None and not isinstance(extra, Function):
-        raise ValueError(f"extra must be a splitting.Function of the weights, not {extra!r}.")
+        raise ValueError(
+            f"extra must be a splitting.Function of the weights, not {extra!r}. "
+            "Wrap a pyproximal operator in from_pyproximal first."
+        )
     settings = {
         "model": model,
         **penalty_settings(penalty, regulariser),
@@ -111,6 +115,10 @@ def solve(
         start = kind.first_guess(model) if init is None else _checked_start(kind, model, init)
         if not by_engine:
             return solve_by_newton(model, effort, start, staged=init is None)[0]
+        if init is None and model.costs.min() > 0 and any(t.convexity < 0 for t in model.others):
+            # A nonconvex `extra` needs a convex stage too.
+            plain = replace(convex_stage(model), others=())
+            start = solve_by_newton(plain, Effort(tol=1e-2), start, staged=False)[0].x
         return solve_by_splitting(model, effort, start, staged=init is None)
 
 
@@ -139,9 +147,11 @@ def recorded(settings: dict[str, Any], effort: Effort) -> dict[str, Any]:
 def _checked_start(kind: Family, model: Likelihood, init: Graph | ArrayLike) -> NDArray:
     n = kind.data.n
     if not isinstance(init, Graph):
-        init = Graph(np.broadcast_to(per_pair(init, "init", n, at_least=0), pair_count(n)))
+        weights = per_pair(init, "init", kind.data.nodes, at_least=0)
+        init = Graph(np.broadcast_to(weights, pair_count(n)), kind.data.nodes)
     if init.n_nodes != n:
         raise ValueError(f"init has {init.n_nodes} nodes, but covariance has {n}.")
+    require_same_nodes(init.nodes, "init", kind.data.nodes)
     x = kind.variables(init)
     # At a minimum <costs, x> is at most the matrix's rank, unless something holds the weights up.
     excess = (model.costs @ x) / (model.operator.n - 1)

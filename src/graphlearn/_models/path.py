@@ -31,6 +31,7 @@ def learn_graph_path(
     nodes: Sequence[object] | None = None,
     tol: float = 1e-6,
     max_iter: int | None = None,
+    progress: bool | None = None,
 ) -> list[Graph]:
     """One graph for each value in `lam1`, at a fraction of the cost of separate fits.
 
@@ -38,7 +39,7 @@ def learn_graph_path(
     Give it increasing values: an edge that a concave penalty has shut out seldom returns. The
     other arguments are those of `learn_graph`.
     """
-    effort = Effort("auto", tol, max_iter)
+    effort = Effort("auto", tol, max_iter, progress)
     data = checked_covariance(covariance, nodes)
     kind = Family("cgl", data, Priors.checked(data, mask))
     values = np.asarray(parameter(lam1, "lam1", at_least=0), float)
@@ -47,7 +48,7 @@ def learn_graph_path(
     graphs: list[Graph] = []
     recent: list[NDArray] = []
     for index, value in enumerate(values):
-        regulariser = Regulariser.checked(data.n, penalty, value, gamma, lam2)
+        regulariser = Regulariser.checked(data.nodes, penalty, value, gamma, lam2)
         model = kind.likelihood(regulariser, [])
         start = _predicted(recent, values[: index + 1]) if recent else model.first_guess()
         solution, _ = solve_by_newton(model, effort, start, staged=not recent)

@@ -14,6 +14,7 @@ from scipy import sparse
 from graphlearn._blocks import DegreeOperator
 from graphlearn._models.arguments import Bounds, checked_bounds, checked_mask, per_pair
 from graphlearn._models.covariance import Covariance
+from graphlearn._names import Names, require_node_order
 from graphlearn._pairs import pair_count, to_pairs
 from splitting import Box, Function
 from splitting._arrays import Entrywise, number, parameter
@@ -39,8 +40,10 @@ class Priors:
         degree_bounds: Bounds | None = None,
         total_weight: float | None = None,
     ) -> Priors:
-        n, allowed = data.n, checked_mask(mask, data.n)
-        lower, upper = checked_bounds(weight_bounds, "weight_bounds", partial(per_pair, n=n))
+        n, allowed = data.n, checked_mask(mask, data.nodes)
+        lower, upper = checked_bounds(
+            weight_bounds, "weight_bounds", partial(per_pair, nodes=data.nodes)
+        )
         if allowed is not None and np.ndim(lower) and (forced := (lower > 0) & ~allowed).any():
             raise ValueError(
                 f"The constraints are infeasible: weight_bounds forces an edge between "
@@ -50,7 +53,9 @@ class Priors:
             allowed = np.broadcast_to(upper > 0, pair_count(n)) & (allowed is None or allowed)
         degrees = None
         if degree_bounds is not None:
-            degrees = checked_bounds(degree_bounds, "degree_bounds", partial(_per_node, n=n))
+            degrees = checked_bounds(
+                degree_bounds, "degree_bounds", partial(_per_node, nodes=data.nodes)
+            )
             if np.any(degrees[1] == 0):
                 raise ValueError("degree_bounds is infeasible: a degree of 0 disconnects its node.")
         total = None if total_weight is None else number(total_weight, "total_weight", above=0)
@@ -93,7 +98,10 @@ class Priors:
         allowed = True if self.allowed is None else self.allowed
         rows: list[tuple[Any, Entrywise, Entrywise]] = []
         if self.degrees is not None:
-            rows.append((DegreeOperator(self.n)._incidence, *self.degrees))
+            # Older SciPy needs 32-bit indices here, which a csc_matrix takes where they fit.
+            incidence = DegreeOperator(self.n)._incidence.tocoo()
+            matrix = sparse.csc_matrix((np.ones(incidence.nnz), incidence.coords))
+            rows.append((matrix, *self.degrees))
         if self.total is not None:
             rows.append((sparse.csr_array(np.ones((1, size))), self.total, self.total))
         # The solver's tolerances are absolute, so the bounds are brought to unit size.
@@ -104,9 +112,7 @@ class Priors:
             bounds=optimize.Bounds(
                 *(np.where(allowed, b, 0) / unit for b in (self.lower, self.upper))
             ),
-            constraints=[
-                optimize.LinearConstraint(A.astype(float), a / unit, b / unit) for A, a, b in rows
-            ],
+            constraints=[optimize.LinearConstraint(A, a / unit, b / unit) for A, a, b in rows],
         )
         if result.status == 2:
             given = {
@@ -122,8 +128,9 @@ class Priors:
             )
 
 
-def _per_node(values: ArrayLike, name: str, n: int, **limits: Any) -> Entrywise:
-    checked = parameter(values, name, **limits)
+def _per_node(values: ArrayLike, name: str, nodes: Names, **limits: Any) -> Entrywise:
+    require_node_order(values, name, nodes)
+    n, checked = len(nodes), parameter(values, name, **limits)
     if np.shape(checked) not in ((), (n,)):
         raise ValueError(f"{name} needs one number or {n} a side, not shape {np.shape(checked)}.")
     return checked

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from graphlearn._blocks import TimeDifference
 from graphlearn._models.arguments import Regulariser
-from graphlearn._models.engine import Answer, solve_by_splitting
+from graphlearn._models.engine import Answer, dust_levels, solve_by_splitting
 from graphlearn._models.likelihood import Likelihood
 from graphlearn._models.solving import Effort, Solution, convex_stage, solve_by_newton
 from splitting import Function, GroupNorm, L1Norm, SquaredNorm, State
@@ -23,10 +23,6 @@ COUPLINGS: dict[str, Callable[..., Function]] = {
     "group": GroupNorm,
     "l2": SquaredNorm,
 }
-# Weights and changes below these multiples of tol, in units of 1 / resistance, may be dust.
-DUST_LEVELS = (100.0, 0.3)
-# However loose tol is, sweeping up more than this would itself keep the residual above it.
-COARSEST_DUST = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,8 +125,7 @@ class Windows:
         totals = state.x @ self.units / (self.model.operator.n - 1)
         units = self.units / np.where(totals > 0, totals, 1)[:, None]
         change_units = np.maximum(units[1:], units[:-1])
-        for level in DUST_LEVELS:
-            dust = min(level * tol, COARSEST_DUST)
+        for dust in dust_levels(tol):
             tied = np.abs(changes) * change_units <= dust
             if self.coupling != "l1":
                 tied &= tied.all(axis=1, keepdims=True)

@@ -46,6 +46,7 @@ def learn_smooth_graph(
         alpha: The weight of the barrier.
         beta: The weight of the squared norm; larger is denser. The default is the square of the
             median distance h from a node to its nearest neighbour, over alpha.
+        max_iter: The most iterations, by default 50,000.
     """
     effort = Effort("condat-vu", tol, max_iter, progress)
     data = checked_covariance(covariance, nodes)

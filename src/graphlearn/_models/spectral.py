@@ -56,6 +56,7 @@ def learn_spectral_graph(
             unpenalised graph's least positive eigenvalue.
         eps: The weight below which the penalty is nearly linear. The default is a hundredth of
             that graph's mean degree.
+        max_iter: The most iterations, by default 50,000.
         eigenvalue_bounds: (lower, upper) on lambda.
     """
     effort = Effort("condat-vu", tol, max_iter, progress)

@@ -12,6 +12,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from graphlearn._extras import require
+from graphlearn._names import checked_names
 from graphlearn._pairs import endpoints, node_count, to_matrix
 from graphlearn._results.evidence import EdgeConfidence, SelectionPath
 
@@ -46,10 +47,11 @@ class Fit:
         weights = np.array(self.weights, dtype=float)
         if weights.ndim != ndim:
             raise ValueError(f"weights must have {ndim} axes, but have shape {weights.shape}.")
-        n = node_count(weights.shape[-1])
-        nodes = tuple(map(str, self.nodes if len(self.nodes) else range(n)))
-        if len(nodes) != n:
-            raise ValueError(f"The weights describe {n} nodes, but nodes has {len(nodes)} names.")
+        if not np.isfinite(weights).all():
+            raise ValueError("weights contains NaN or infinity. An absent edge has weight 0.")
+        nodes = checked_names(
+            self.nodes if len(self.nodes) else None, node_count(weights.shape[-1])
+        )
         object.__setattr__(self, "weights", weights)
         object.__setattr__(self, "nodes", nodes)
 
@@ -71,7 +73,7 @@ class Graph(Fit):
         n_iter: The solver's iterations.
         residual: The largest violation of first-order optimality. It has no units.
         objective: The model's value at `weights`.
-        history: The residual as the solver went along.
+        history: The residual after each Newton step, or at each of the engine's checks.
         settings: The model's name and arguments.
         selection: The candidates compared, if the penalty was chosen automatically.
         self_loops: What the model adds to the Laplacian's diagonal, if anything.
@@ -131,7 +133,10 @@ class Graph(Fit):
         return upper + upper.T
 
     def to_dataframe(self) -> pandas.DataFrame:
-        """The edge table, strongest first, with the confidence columns if there are any."""
+        """The edge table, strongest first, with the confidence columns if there are any.
+
+        Self-loops are not in it: see `self_loops`.
+        """
         import pandas
 
         table = pandas.DataFrame(self.edges, columns=list(Edge._fields))

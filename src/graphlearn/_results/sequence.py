@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from graphlearn._names import checked_names
 from graphlearn._results.graph import Edge, Fit, Graph
 
 if TYPE_CHECKING:
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
 
 
 class Change(NamedTuple):
-    """How the graph of `window` differs from the one before it.
+    """How the graph at index `window` differs from the one before it.
 
     Vanished edges carry their last weight, and the others their new one. `size` is the sum of
     the absolute changes of weight.
@@ -44,9 +45,7 @@ class GraphSequence(Fit):
 
     def __post_init__(self) -> None:
         self._settle(ndim=2)
-        windows = tuple(map(str, self.windows if len(self.windows) else range(len(self))))
-        if len(windows) != len(self):
-            raise ValueError(f"There are {len(self)} windows, but {len(windows)} window names.")
+        windows = checked_names(self.windows if len(self.windows) else None, len(self), "window")
         object.__setattr__(self, "windows", windows)
 
     def __repr__(self) -> str:
@@ -73,7 +72,7 @@ class GraphSequence(Fit):
 
     @property
     def change_points(self) -> list[int]:
-        """The windows whose graph differs from the one before."""
+        """The indices of the windows whose graph differs from the one before."""
         return (np.flatnonzero(np.diff(self.weights, axis=0).any(axis=1)) + 1).tolist()
 
     @property

@@ -59,6 +59,12 @@ def edge_confidence(
         progress: Whether to show a progress bar. None shows one for long runs on a terminal.
     """
     rows = Samples.checked(samples, sample_weight, nodes, center=center, standardize=standardize)
+    rows.warn_if_covariance("give the rows behind it instead", stacklevel=2)
+    if learner is not None and not callable(learner):
+        raise ValueError(
+            "learner must be a function from a covariance to a graph. "
+            "An estimator resamples by itself: set its n_resamples."
+        )
     plan = Bootstrap(n_resamples, level, block_length, n_jobs, random_state, progress)
     if learner is None:
         return plan.apply(select_graph(samples=rows, progress=progress), rows)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,8 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from graphlearn._models.covariance import Covariance, checked_covariance, checked_names
+from graphlearn._models.covariance import Covariance, checked_covariance
 from graphlearn._moments import Moments, accumulate, standardized
+from graphlearn._names import checked_names
 from graphlearn._pairs import to_matrix
 from splitting._arrays import as_real, parameter
 
@@ -67,7 +69,20 @@ class Samples:
                 raise ValueError(f"sample_weight needs shape ({len(rows)},), not {weights.shape}.")
             if not weights.any():
                 raise ValueError("Every sample_weight is zero. At least one must be positive.")
+        for name, switch in (("center", center), ("standardize", standardize)):
+            if switch not in (True, False):
+                raise ValueError(f"{name} must be True or False, not {switch!r}.")
         return cls(rows, weights, names, center, standardize)
+
+    def warn_if_covariance(self, remedy: str, stacklevel: int) -> None:
+        rows = self.rows
+        square = rows.shape[0] == rows.shape[1] and rows.diagonal().min() >= 0
+        if square and np.allclose(rows, rows.T, rtol=1e-5, atol=0):
+            warnings.warn(
+                "The table is square and symmetric, so it looks like a covariance matrix, but is "
+                f"taken as samples. If it is one, {remedy}.",
+                stacklevel=stacklevel + 1,
+            )
 
     @property
     def n_samples(self) -> float:
@@ -107,6 +122,8 @@ class Samples:
         )
 
     def covariance(self) -> Covariance:
+        if self.center and len(self.rows) < 2:
+            raise ValueError("One row less its own mean is all zeros. Give at least two rows.")
         return checked_covariance(self.second_moments(self.frame), self.nodes)
 
     def covariance_within(self, whole: Covariance) -> Covariance:

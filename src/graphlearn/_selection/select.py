@@ -13,11 +13,12 @@ from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
 from graphlearn._models.arguments import Regulariser, choice, require_distinct
-from graphlearn._models.covariance import Covariance, checked_covariance, checked_names
+from graphlearn._models.covariance import Covariance, checked_covariance
 from graphlearn._models.families import Family
 from graphlearn._models.learn import recorded
 from graphlearn._models.priors import Priors
 from graphlearn._models.solving import Effort
+from graphlearn._names import numbered
 from graphlearn._pairs import pair_count
 from graphlearn._results import Graph, SelectionPath
 from graphlearn._selection import search
@@ -95,12 +96,10 @@ def select_graph(
             criterion, wanted = "n_edges", _checked_edge_count(n_edges, data.n)
             scores = search.nearest_count(lambda z: len(candidate(z).pairs), wanted)
         elif criterion == "cv":
-            if rows is None:
-                raise ValueError("Cross-validation needs the rows of data. Pass them as samples.")
             folds = partial(
                 held_out_scores,
                 kind=kind,
-                samples=rows,
+                samples=_rows_to_fold(rows, data),
                 n_folds=n_folds,
                 n_jobs=n_jobs,
                 progress=progress,
@@ -150,7 +149,9 @@ def _checked_rows(
 ) -> Samples | None:
     if samples is None or isinstance(samples, Samples):
         return samples
-    return Samples.checked(samples, nodes=nodes)
+    rows = Samples.checked(samples, nodes=nodes)
+    rows.warn_if_covariance("pass it as covariance, with n_samples", stacklevel=3)
+    return rows
 
 
 def _checked_data(
@@ -176,12 +177,25 @@ def _matching(covariance: ArrayLike, rows: Samples, nodes: Sequence[object] | No
     data = checked_covariance(covariance, nodes)
     if len(rows.nodes) != data.n:
         raise ValueError(f"samples has {len(rows.nodes)} columns, but covariance has {data.n}.")
-    unnamed = checked_names(None, data.n)
+    unnamed = numbered(data.n)
     if data.nodes == unnamed:
         return replace(data, nodes=rows.nodes)
     if rows.nodes not in (unnamed, data.nodes):
         raise ValueError("The columns of samples are not those of covariance, in the same order.")
     return data
+
+
+def _rows_to_fold(rows: Samples | None, data: Covariance) -> Samples:
+    if rows is None:
+        raise ValueError("Cross-validation needs the rows of data. Pass them as samples.")
+    own, given = rows.covariance().pair_variances, data.pair_variances
+    # Dividing by m or by m - 1 makes no difference here.
+    if not np.allclose(own * given.sum(), given * own.sum(), rtol=1e-3, atol=0):
+        raise ValueError(
+            "Cross-validation scores the samples, but covariance is not theirs. Leave it out, "
+            "and scale the samples if you want a correlation."
+        )
+    return rows
 
 
 def _checked_strengths(strengths: ArrayLike) -> list[float]:

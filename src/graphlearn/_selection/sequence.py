@@ -17,6 +17,7 @@ from graphlearn._models.learn import penalty_settings, recorded
 from graphlearn._models.priors import Priors
 from graphlearn._models.sequence import COUPLINGS, Windows
 from graphlearn._models.solving import Effort
+from graphlearn._names import checked_names
 from graphlearn._results import GraphSequence
 from graphlearn._selection.sequence_search import SequenceSearch
 from splitting._arrays import number, parameter
@@ -65,7 +66,9 @@ def learn_graph_sequence(
     variances = np.array([part.pair_variances for part in parts])
     pooled = Covariance(parts[0].nodes, np.average(variances, axis=0, weights=importance))
 
-    regulariser = Regulariser.checked(pooled.n, penalty, 0.0 if lam1 is None else lam1, gamma, lam2)
+    regulariser = Regulariser.checked(
+        pooled.nodes, penalty, 0.0 if lam1 is None else lam1, gamma, lam2
+    )
     kind = Family("cgl", pooled, Priors.checked(pooled, mask))
     if not automatic and price == 0:
         for part in parts:
@@ -79,6 +82,11 @@ def learn_graph_sequence(
     sparsify = automatic and lam1 is None and not np.any(regulariser.lam2)
     if not sparsify:
         settings.update(penalty_settings(penalty, regulariser))
+    elif penalty != "mcp" or np.any(regulariser.gamma != DEFAULT_GAMMA) or isinstance(lam2, str):
+        raise ValueError(
+            'penalty, gamma and lam2="convex" do not apply while the penalty is chosen '
+            "automatically. Give lam1, or leave them out."
+        )
 
     path = None
     if automatic:
@@ -105,8 +113,7 @@ def _checked_windows(
     listed = isinstance(covariances, Sized) and getattr(covariances, "ndim", 3) in (1, 3)
     if not listed or not len(covariances):
         raise ValueError("covariances must be a list of one or more n x n matrices.")
-    if names is not None and len(names) != len(covariances):
-        raise ValueError(f"There are {len(covariances)} covariances, but {len(names)} windows.")
+    checked_names(names, len(covariances), "window")
     parts = [
         checked_covariance(matrix, nodes, f"covariances[{t}]")
         for t, matrix in enumerate(covariances)

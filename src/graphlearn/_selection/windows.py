@@ -9,10 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from graphlearn._dates import parse_dates
+from graphlearn._models.arguments import choice
+from graphlearn._names import numbered
 from graphlearn._results import GraphSequence
 from graphlearn._selection.samples import Samples
 from graphlearn._selection.sequence import learn_graph_sequence
-from splitting._arrays import count
+from splitting._arrays import count, number
 
 PERIODS = {"day": "D", "week": "W", "month": "M", "quarter": "Q", "year": "Y"}
 
@@ -25,7 +27,7 @@ def by_length(
     starts = range(0, n_rows, count(length, "window_length"))
     names = [] if labels is None else [str(labels[start]) for start in starts]
     if len(set(names)) < len(starts):
-        names = [str(number) for number in range(len(starts))]
+        names = list(numbered(len(starts)))
     return {
         name: np.arange(start, min(start + length, n_rows))
         for name, start in zip(names, starts, strict=True)
@@ -37,7 +39,7 @@ def by_weight(counts: NDArray, n_windows: int) -> dict[str, NDArray]:
     rows = np.flatnonzero(counts)
     earlier = np.cumsum(counts[rows]) - counts[rows]
     cuts = np.flatnonzero(np.diff(n_windows * earlier // counts.sum())) + 1
-    return {str(number): run for number, run in enumerate(np.split(rows, cuts))}
+    return {str(index): run for index, run in enumerate(np.split(rows, cuts))}
 
 
 def by_label(labels: Any) -> dict[str, NDArray]:
@@ -54,13 +56,7 @@ def by_period(dates: Any, period: str) -> dict[str, NDArray]:
     if all(isinstance(date, str) for date in dates):
         dates = parse_dates(list(dates))
     times = pandas.DatetimeIndex(dates).tz_localize(None)
-    try:
-        periods = times.to_period(PERIODS.get(period, period))
-    except ValueError:
-        raise ValueError(f"period must be one of {', '.join(PERIODS)}, not {period!r}.") from None
-    if periods.freq.n != 1:
-        raise ValueError(f"period must be one whole {', '.join(PERIODS)}, not {period!r}.")
-    return _grouped(periods, sort=True)
+    return _grouped(times.to_period(PERIODS[choice(period, "period", PERIODS)]), sort=True)
 
 
 def _grouped(labels: Any, *, sort: bool) -> dict[str, NDArray]:
@@ -75,9 +71,18 @@ def _grouped(labels: Any, *, sort: bool) -> dict[str, NDArray]:
 
 
 def learn_windows(
-    samples: Samples, windows: dict[str, NDArray], *, own_means: bool, **options: Any
+    samples: Samples,
+    windows: dict[str, NDArray],
+    *,
+    own_means: bool,
+    n_samples: float | None = None,
+    **options: Any,
 ) -> GraphSequence:
-    """All windows share the table's units. With `own_means`, each is centred on its own mean."""
+    """All windows share the table's units. With `own_means`, each is centred on its own mean.
+
+    `n_samples` is the number of independent samples in the whole table.
+    """
+    total = samples.n_samples if n_samples is None else number(n_samples, "n_samples", above=0)
     covariances, sizes = [], []
     for name, rows in windows.items():
         part = samples.part(rows)
@@ -88,7 +93,7 @@ def learn_windows(
             )
         frame = samples.frame._replace(origin=part.moments.mean) if own_means else samples.frame
         covariances.append(part.second_moments(frame))
-        sizes.append(part.n_samples)
+        sizes.append(part.n_samples * (total / samples.n_samples))
     return learn_graph_sequence(
         covariances, n_samples=sizes, nodes=samples.nodes, windows=list(windows), **options
     )

@@ -30,8 +30,8 @@ class Function:
     the arrays that it is given. `c * f`, `f + g`, `f - g` and `f @ A` build objectives.
 
     Attributes:
-        lipschitz: The Lipschitz constant of the gradient. None if it is unknown, and infinity
-            if there is none.
+        lipschitz: The Lipschitz constant of the gradient. None if it is unknown or f has no
+            gradient, and infinity if the gradient is known to have none.
         convexity: The largest m for which f - m/2 |x|^2 is convex: 0 for a convex function,
             positive for a strongly convex one, negative for a weakly convex one, and minus
             infinity if there is no such m.
@@ -109,6 +109,8 @@ class Function:
     def __add__(self, other: Function | float) -> Function:
         if isinstance(other, numbers.Real):
             return self if other == 0 else self + _rules().Constant(other)
+        if hasattr(other, "proxdual"):
+            raise TypeError(f"Wrap pyproximal's {type(other).__name__} in from_pyproximal first.")
         return _rules().Sum([self, other]) if isinstance(other, Function) else NotImplemented
 
     __radd__ = __add__

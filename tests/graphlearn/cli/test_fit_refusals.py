@@ -30,7 +30,7 @@ from graphlearn._cli.wording import with_flags
         ("--period day --eta 0 --coupling l2", "--coupling does not apply"),
         ("--period day --window-length 5", "contradicts"),
         ("--period day --model sgl", "--model sgl does not apply"),
-        ("--period day --n-samples 5", "--n-samples does not apply"),
+        ("--period day --eta 1 --n-samples 5", "--n-samples does not apply"),
         ("--period day --n-resamples 5", "--n-resamples does not apply"),
         ("--period day --missing pairwise", "so not --missing pairwise"),
         ("--seed 0", "without --n-resamples"),

@@ -177,7 +177,7 @@ def test_changes_list_what_appeared_vanished_and_changed():
         (S, {"eta": "auto"}, "n_samples is missing"),
         (S, {"coupling": "tv"}, "coupling"),
         (S, {"n_samples": [1, 2]}, "one for each window"),
-        (S, {"windows": ["a"]}, "1 windows"),
+        (S, {"windows": ["a"]}, "windows needs 3 names"),
     ],
 )
 def test_bad_input_is_named(matrices, options, message):

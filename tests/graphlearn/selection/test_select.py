@@ -150,7 +150,12 @@ def test_samples_name_the_nodes_and_must_match_the_covariance(rows):
         ({"n_samples": np.nan}, "n_samples"),
         ({"criterion": "aic"}, "criterion"),
         ({"criterion": "cv"}, "needs the rows"),
-        ({"criterion": "cv", "samples": np.eye(4, 16)}, "more folds"),
+        (
+            {"criterion": "cv", "samples": np.tri(16), "covariance": None, "n_folds": 17},
+            "more folds",
+        ),
+        ({"criterion": "cv", "samples": np.tri(16)}, "covariance is not theirs"),
+        ({"samples": np.eye(1, 16), "covariance": None}, "at least two rows"),
         ({"samples": np.full((4, 16), np.nan)}, "NaN"),
         ({"samples": np.eye(3)}, "3 columns"),
         ({"n_edges": 3}, "at least 15"),
@@ -160,4 +165,4 @@ def test_samples_name_the_nodes_and_must_match_the_covariance(rows):
 )
 def test_bad_input_is_named(covariance, options, message):
     with pytest.raises(ValueError, match=message):
-        select_graph(covariance, **{"n_samples": 120, **options})
+        select_graph(**{"covariance": covariance, "n_samples": 120, **options})

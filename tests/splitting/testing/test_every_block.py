@@ -22,6 +22,7 @@ from graphlearn._blocks import (
     ShiftedNegLogDet,
     TimeDifference,
 )
+from graphlearn._blocks.penalised import Penalised
 from graphlearn._blocks.rank_deficient import RankDeficientNegLog
 from splitting import (
     Batched,
@@ -87,6 +88,7 @@ FUNCTIONS = [
     (ShiftedNegLogDet(3, scale=5, weight=[0.5, 2]), None),
     (ShiftedNegLogDet(4) @ LaplacianOperator(4), None),
     (NonnegL1Linear(WEIGHTS, CENTER), None),
+    (Penalised(NonnegL1Linear(0, CENTER), MCPenalty(1, 2), Restriction(4, [0, 1, 3])), None),
     (MCPenalty(WEIGHTS, [0.4, inf, 3]), None),
     (SCADPenalty(WEIGHTS, [0.4, inf, 3]), None),
     (LogPenalty(WEIGHTS, [0.4, inf, 3]), None),
