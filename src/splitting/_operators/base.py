@@ -138,6 +138,10 @@ class Adjoint(LinearOperator):
     def norm(self) -> float:
         return self.operator.norm()
 
+    @property
+    def T(self) -> LinearOperator:
+        return self.operator
+
     def __repr__(self) -> str:
         return f"({self.operator!r}).T"
 

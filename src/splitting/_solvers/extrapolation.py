@@ -19,7 +19,8 @@ MAX_REACH = 1e3
 class Extrapolator:
     """Predicts where the cycles lead, as the mixture of past ends whose moves cancel best."""
 
-    def __init__(self, steps: Steps) -> None:
+    def __init__(self, steps: Steps, convex: bool) -> None:
+        self._convex = convex
         self._scales = [step**-0.5 for step in (steps.tau, *steps.sigma)]
         self._ends: deque[Point] = deque(maxlen=MEMORY)
         self._moves: deque[NDArray] = deque(maxlen=MEMORY)
@@ -45,9 +46,10 @@ class Extrapolator:
             for parts in zip(*((end.x, *end.duals) for end in self._ends), strict=True)
         )
         guess = Point(x, duals)
-        return (
-            guess if np.linalg.norm(self._difference(guess, end)) <= MAX_REACH * sizes[-1] else None
-        )
+        jump = self._difference(guess, end)
+        # The moves also cancel at a saddle point, which lies behind them.
+        onward = self._convex or jump @ move > 0
+        return guess if onward and np.linalg.norm(jump) <= MAX_REACH * sizes[-1] else None
 
     def _difference(self, a: Point, b: Point) -> NDArray:
         parts = zip(self._scales, (a.x, *a.duals), (b.x, *b.duals), strict=True)

@@ -30,7 +30,7 @@ def tuned_updates(tuner: Tuner, point: Point) -> Iterator[Update]:
 
 def _in_cycles(tuner: Tuner, point: Point) -> Iterator[Update]:
     """Cycles of plain iterations, each followed by a revision of the steps or an extrapolation."""
-    extrapolator, safeguard = Extrapolator(tuner.scheme.steps), Safeguard()
+    extrapolator, safeguard = Extrapolator(tuner.scheme.steps, tuner.convex), Safeguard()
     anchor, previous, due = point, point.x, 0.0
     update = tuner.advance(point)
     yield update
@@ -43,7 +43,7 @@ def _in_cycles(tuner: Tuner, point: Point) -> Iterator[Update]:
             end = update.relaxed()
             update = safeguard.better(tuner, end, extrapolator.propose(point, end))
         else:
-            extrapolator = Extrapolator(tuner.scheme.steps)
+            extrapolator = Extrapolator(tuner.scheme.steps, tuner.convex)
             update = tuner.advance(restart)
         point = update.before
         yield update

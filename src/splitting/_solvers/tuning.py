@@ -37,12 +37,15 @@ class Tuner:
 
     Attributes:
         scheme: The terms and steps to iterate with.
+        convex: Whether the problem is known to be convex.
         far_off: Whether the last revision found a step to be of the wrong order of magnitude.
     """
 
     def __init__(self, problem: Problem, x: NDArray, rho: float | None = None) -> None:
         self._problem, self._dtype, self._rho = problem, x.dtype, rho
-        G = problem._proximal
+        G, self.convex = problem._proximal, problem.convex
+        # Where a prox jumps depends on the step, so a resting entry's must not be shortened.
+        self._may_rest = G is None or G.convexity > -inf
         self._entrywise = G is None or G._array_steps
         self._reviews, self._revisions, self.far_off = 0, 0, False
         # A least-squares term converges in about the square root of the iterations when it has
@@ -103,7 +106,8 @@ class Tuner:
             factors = [10.0]
             self._free_step = representable(factors[0] * self._free_step, self._dtype)
         change = max((abs(log(factor)) for factor in factors), default=0.0)
-        whitened = self._whiten(duals, self.scheme.original_duals(duals), x == previous_x)
+        resting = (x == previous_x) & self._may_rest
+        whitened = self._whiten(duals, self.scheme.original_duals(duals), resting)
         lowered = self._curvature.lowered_by(update)
         secured = self._secure_norms()
         if not (change or whitened or lowered or secured):

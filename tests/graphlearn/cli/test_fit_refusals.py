@@ -31,6 +31,7 @@ from graphlearn._cli.wording import with_flags
         ("--period day --window-length 5", "contradicts"),
         ("--period day --model sgl", "--model sgl does not apply"),
         ("--period day --eta 1 --n-samples 5", "--n-samples does not apply"),
+        ("--solver auto --max-iter 5", "--solver does not apply"),
         ("--period day --n-resamples 5", "--n-resamples does not apply"),
         ("--period day --missing pairwise", "so not --missing pairwise"),
         ("--seed 0", "without --n-resamples"),

@@ -134,3 +134,19 @@ def test_bad_input_is_named_and_leaves_the_estimator_unfitted(learner, data, mes
         learner.fit(data)
     with pytest.raises(NotFittedError):
         learner.score(data)
+
+
+def test_a_failed_fit_leaves_no_stale_graph():
+    rows = np.random.default_rng(0).standard_normal((30, 4))
+    learner = GraphLearner().fit(rows)
+    with pytest.raises(ValueError, match="differ only by a constant"):
+        learner.fit(rows[:, [0, 0, 1, 2]] + 9)
+    with pytest.raises(NotFittedError):
+        learner.score(rows)
+
+
+def test_a_dataframe_comes_back_as_one():
+    table = pd.DataFrame(np.random.default_rng(0).standard_normal((30, 3)), columns=list("abc"))
+    learner = GraphLearner().fit(table)
+    pd.testing.assert_frame_equal(learner.impute(table[5:]), table[5:])
+    pd.testing.assert_frame_equal(learner.smooth(table[5:], 0.0), table[5:])

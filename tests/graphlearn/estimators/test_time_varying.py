@@ -55,3 +55,11 @@ def test_own_means_remove_a_drift_and_score_uses_the_last_window():
 def test_bad_input_is_named(options, labels, message):
     with pytest.raises(ValueError, match=message):
         TimeVaryingGraphLearner(**options).fit(X, windows=labels)
+
+
+def test_windows_take_their_names_from_the_index_and_share_n_samples():
+    rows = np.random.default_rng(0).standard_normal((25, 3))
+    table = pd.DataFrame(rows, pd.date_range("2024-01-01", periods=25))
+    sequence = TimeVaryingGraphLearner(window_length=10, n_samples=5).fit(table).graph_
+    assert sequence.windows == ("2024-01-01", "2024-01-11", "2024-01-21")
+    assert sequence.settings["n_samples"] == pytest.approx([2, 2, 1])

@@ -2,12 +2,38 @@
 
 import cvxpy as cp
 import numpy as np
+import pyproximal
 import pytest
-from graph_oracles import SOLVERS, assert_agrees, by_cvxpy, covariance, incidence
+from graph_oracles import (
+    SOLVERS,
+    across_pairs,
+    assert_agrees,
+    by_cvxpy,
+    covariance,
+    incidence,
+    laplacian,
+    objective_and_residual,
+)
 from numpy.testing import assert_allclose
 
-from graphlearn import ConvergenceWarning, DegreeOperator, NonnegL1Linear, learn_graph
-from splitting import Box, GroupNorm, L1Norm, NegLog, SquaredNorm, condat_vu
+from graphlearn import (
+    ConvergenceWarning,
+    DegreeOperator,
+    NonnegL1Linear,
+    SCADPenalty,
+    learn_graph,
+    synthetic,
+)
+from splitting import (
+    Box,
+    Function,
+    GroupNorm,
+    L1Norm,
+    NegLog,
+    SquaredNorm,
+    condat_vu,
+    from_pyproximal,
+)
 
 S, ENDS = covariance(6), np.abs(incidence(6).T)
 MASK = np.abs(np.subtract.outer(range(6), range(6))) != 2
@@ -129,3 +155,42 @@ def test_a_factor_of_zero_keeps_weights_nonnegative():
 def test_the_engine_refuses_a_box_outside_the_domain_of_its_partner(term):
     with pytest.raises(ValueError, match="infeasible"):
         condat_vu(SquaredNorm() + term + Box(-3, -2), np.zeros(3))
+
+
+class CappedL1(Function):
+    separable, convexity = True, -np.inf
+
+    def __call__(self, w):
+        return 0.5 * np.minimum(np.abs(w), 0.3).sum()
+
+    def prox(self, w, step):
+        size = np.abs(w)
+        options = np.clip(size - step / 2, 0, 0.3), np.maximum(size, 0.3)
+        low, high = (np.minimum(z, 0.3) + (z - size) ** 2 / step for z in options)
+        return np.sign(w) * np.where(low <= high, *options)
+
+
+def planar_covariance(seed):
+    truth = synthetic.random_graph("planar", 12, random_state=seed)
+    return np.cov(synthetic.sample(truth, 60, random_state=seed), rowvar=False)
+
+
+@pytest.mark.parametrize("reach", [3, 12])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_penalty_whose_prox_jumps_ends_at_a_stationary_point(seed, reach):
+    S, mask = planar_covariance(seed), np.abs(np.subtract.outer(range(12), range(12))) <= reach
+    w = learn_graph(S, extra=CappedL1(), mask=mask).weights
+    resistances = across_pairs(np.linalg.inv(laplacian(w, 12) + 1 / 12))
+    slope = across_pairs(S) - resistances + 0.5 * (w < 0.3)
+    violations = np.where(w > 0, np.abs(slope), -slope) / resistances
+    assert violations[mask[np.triu_indices(12, 1)]].max() < 2e-6
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_extra_penalties_leave_no_dust_and_stop_at_no_saddle(seed):
+    S = planar_covariance(seed)
+    w = learn_graph(S, extra=SCADPenalty(0.5, 0.5)).weights
+    assert objective_and_residual(S, w, penalty="scad", lam1=0.5, gamma=0.5)[1] < 1e-5
+    w = learn_graph(S, extra=from_pyproximal(pyproximal.Log(0.1, 3.0)), max_iter=2500).weights
+    same = {"penalty": "log", "lam1": 0.3 / np.log(4), "gamma": 1 / 3}
+    assert objective_and_residual(S, w, **same)[1] < 1e-5

@@ -92,7 +92,7 @@ def test_a_tolerance_below_round_off_ends_early():
 
 
 @pytest.mark.parametrize(("n_samples", "seed"), [(100, 7), (1000, 9), (1000, 12)])
-def test_a_nonconvex_step_that_leads_uphill_does_not_end_the_fit(n_samples, seed):
+def test_many_weights_near_the_bend_do_not_end_the_fit(n_samples, seed):
     rng = np.random.default_rng(seed)
     truth = synthetic.random_graph("modular", 100, random_state=rng)
     rows = synthetic.sample(truth, n_samples, random_state=rng)

@@ -112,3 +112,15 @@ def test_a_failure_in_a_resample_is_not_blamed_on_the_data(rows):
 def test_bad_input_is_named(rows, options):
     with pytest.raises(ValueError, match=next(iter(options))):
         edge_confidence(rows, **options)
+
+
+def test_a_covariance_given_as_samples_is_pointed_out(covariance):
+    with pytest.warns(UserWarning, match="looks like a covariance"):
+        select_graph(samples=covariance)
+    with pytest.warns(UserWarning, match="looks like a covariance"):
+        edge_confidence(covariance, n_resamples=2)
+
+
+def test_the_learner_must_be_a_function(rows):
+    with pytest.raises(ValueError, match="set its n_resamples"):
+        edge_confidence(rows, object())

@@ -69,3 +69,9 @@ def test_nodes_that_one_window_cannot_tell_apart_keep_a_finite_weight():
     fit = learn_graph_sequence(matrices, n_samples=50)
     assert fit.converged
     assert fit[1].edges[0][:2] == ("0", "1")
+
+
+@pytest.mark.parametrize("option", [{"penalty": "scad"}, {"gamma": 2.0}, {"lam2": "convex"}])
+def test_the_shape_of_an_automatic_penalty_cannot_be_set(option):
+    with pytest.raises(ValueError, match="do not apply"):
+        learn_graph_sequence([np.eye(3)] * 2, n_samples=10, **option)

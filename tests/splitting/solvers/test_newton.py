@@ -106,3 +106,33 @@ def test_box_quadratic_goes_downhill_where_it_is_concave():
     ones = np.ones(10)
     d = BoxQuadratic(C, DenseHessian(np.eye(10)), -2 * ones, -ones, ones).minimise(1e-6)
     assert_array_equal(d, -np.sign(C))
+
+
+class Ramp(Function):
+    """x -> the sum of 3 x - 15 x^2 up to x = 0.1, and constant from there."""
+
+    def __call__(self, x):
+        u = np.minimum(x, 0.1)
+        return float(np.sum(3 * u - 15 * u**2))
+
+    def _derivatives(self, x):
+        return Derivatives(np.maximum(3 - 30 * x, 0), -30.0 * (x < 0.1), knot=0.1)
+
+
+def test_a_step_stops_soon_after_negative_curvature_ends():
+    newton = solver(max_steps=1)
+    state, _ = newton.minimise(Linear(np.full(10, -40.0)) + Ramp() + Box(0), 1e-9)
+    assert state.x.max() == pytest.approx(0.13)
+
+
+def test_a_nonconvex_model_that_leads_uphill_gives_way_to_a_convex_one(monkeypatch):
+    honest = BoxQuadratic.minimise
+    monkeypatch.setattr(
+        BoxQuadratic,
+        "minimise",
+        lambda model, accuracy: honest(model, accuracy) * (1 if model.shift.min() >= 0 else -1),
+    )
+    state, reason = solver(max_steps=500).minimise(Linear(C) + Ramp() + Box(0), 1e-6)
+    slope = A.T @ np.exp(A @ state.x) + C + np.maximum(3 - 30 * state.x, 0)
+    assert reason == ""
+    assert_allclose(np.where(state.x > 0, slope, slope.clip(max=0)), 0, atol=1e-4)

@@ -145,3 +145,11 @@ def test_solutions_at_which_forces_or_x_vanish_are_recognised(kit, tol):
         (SquaredNorm().shift(c) + L1Norm(100) @ kit.D, zero, np.full(8, c.mean())),
     ]:
         assert_allclose(condat_vu(objective, x0, tol=tol, max_iter=2000).x, minimiser, atol=tol)
+
+
+def test_a_constraint_in_h_holds_to_tol_even_if_the_forces_cancel_sooner():
+    # These short dual steps leave x at its unconstrained minimiser, where the forces cancel.
+    objective = SquaredNorm().shift([1.0, 2.0]) + Box(upper=2.99) @ np.ones((1, 2))
+    result = condat_vu(objective, tau=0.9, sigma=0.01, tol=1e-5)
+    assert result.converged
+    assert result.x.sum() == pytest.approx(2.99, rel=2e-5)
