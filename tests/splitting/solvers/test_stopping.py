@@ -1,3 +1,5 @@
+from itertools import islice
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -147,9 +149,7 @@ def test_solutions_at_which_forces_or_x_vanish_are_recognised(kit, tol):
         assert_allclose(condat_vu(objective, x0, tol=tol, max_iter=2000).x, minimiser, atol=tol)
 
 
-def test_a_constraint_in_h_holds_to_tol_even_if_the_forces_cancel_sooner():
-    # These short dual steps leave x at its unconstrained minimiser, where the forces cancel.
-    objective = SquaredNorm().shift([1.0, 2.0]) + Box(upper=2.99) @ np.ones((1, 2))
-    result = condat_vu(objective, tau=0.9, sigma=0.01, tol=1e-5)
-    assert result.converged
-    assert result.x.sum() == pytest.approx(2.99, rel=2e-5)
+def test_the_dual_residual_is_a_constraints_relative_violation():
+    objective = SquaredNorm().shift([1.0, 2.0]) + Box(upper=2.0) @ np.ones((1, 2))
+    for state in islice(sp.iterate(objective, [1.0, 2.0], tau=0.9, sigma=0.01), 20):
+        assert state.dual_residual == pytest.approx(1 - 2 / state.x.sum())
