@@ -65,9 +65,12 @@ def threads() -> Rows:
     yield ["n", "Default threads over one thread"]
     for n in (100, 400, 1000, 2000):
         fit = partial(learn_graph, covariance("planar", n), lam1=0.01)
-        alone = timed(fit, 3)[1]
-        with threadpool_limits(DEFAULT_THREADS):
-            yield [f"{n:,}", f"{timed(fit, 3)[1] / alone:.2f}"]
+        seconds = []
+        # They take turns, so that a slow spell of the machine falls on both.
+        for n_threads in (1, DEFAULT_THREADS) * (10 if n < 1000 else 2):
+            with threadpool_limits(n_threads):
+                seconds.append(timed(fit, 0.2)[1])
+        yield [f"{n:,}", f"{min(seconds[1::2]) / min(seconds[::2]):.2f}"]
 
 
 def windows() -> Rows:

@@ -25,6 +25,9 @@ SANDWICH_SPREAD = 1e3
 # Nodes closer than this share of an edge's resistance look like one node to that edge.
 SAME_PLACE = 0.15
 LARGEST_BLOCK = 256
+# Negative curvature may reduce the preconditioner's diagonal to this share, once so few edges have
+# it. While many do, that would hurry them to 0 before their neighbours have settled.
+LEAST_SHARE, FEW_CONCAVE = 0.3, 0.25
 
 
 class EvenHessian:
@@ -47,7 +50,9 @@ class EvenHessian:
         # Edges that meet at a node of degree d couple by about 1/d^2: a diagonal plus one
         # rank-one term for each node, which Woodbury's identity inverts.
         (i, j), (a, b), n = self._ends, self._shares, self._n
-        inverse = free / (np.maximum(1 - a * a - b * b, 0.2) + np.maximum(shift, 0))
+        own = np.maximum(1 - a * a - b * b, 0.2)
+        few = np.count_nonzero(shift < 0) < FEW_CONCAVE * len(shift)
+        inverse = free / np.maximum(own + shift, LEAST_SHARE * own if few else own)
         a_inverse, b_inverse = a * inverse, b * inverse
         core = np.zeros((n, n), np.float32, order="F")
         core[j, i] = a_inverse * b

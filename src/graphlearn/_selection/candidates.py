@@ -29,8 +29,8 @@ CLOSENESS = 2.0
 # The residual for candidates, as a share of s: far below what noise can resolve.
 ACCURACY = 0.1
 # A tree's edge has weight 1 / h, whose squared error is least with h larger by 4 parts in the
-# number of samples. A weight above the mean is likelier to be too large, and gets the further parts
-# that a log-normal prior fitted to all weights would give it, up to a limit.
+# number of samples. A weight above the mean is likelier to be too large, and gets further parts,
+# as under a log-normal prior fitted to all weights, up to a limit.
 SHRINKAGE, MAX_FURTHER_SHRINKAGE = 4.0, 8.0
 
 
@@ -85,7 +85,7 @@ class Candidates:
     def finish(self, candidate: Candidate, effort: Effort) -> Solution:
         """The candidate solved to tolerance and slightly shrunk, with weights for all pairs."""
         logs = np.log(candidate.weights / candidate.weights.mean())
-        further = np.clip(2 * logs / (logs.var() + self._noise**2), 0, MAX_FURTHER_SHRINKAGE)
+        further = np.clip(3 * logs / (logs.var() + self._noise**2), 0, MAX_FURTHER_SHRINKAGE)
         factor = 1 + (SHRINKAGE + further) / self.n_samples
         costs = factor * self._pool.costs[np.searchsorted(self._pairs, candidate.pairs)]
         fit = self._refit(candidate.pairs, costs, candidate.weights / factor, effort)

@@ -33,7 +33,7 @@ from splitting._arrays import count, number, parameter
 # BIC assumes that an edge's squared size, in standard errors, is about the number of samples.
 # "adaptive" measures it instead, less the part that is noise. Its constants come from simulation.
 EDGE_PRICES: dict[str, Callable[[Candidates], float]] = {
-    "adaptive": lambda candidates: 2.3 * log(max(candidates.signal - 0.5, 1.15)),
+    "adaptive": lambda candidates: 2.2 * log(max(candidates.signal - 0.5, 1.15)),
     "bic": lambda candidates: log(candidates.n_samples),
     "ebic": lambda candidates: log(candidates.n_samples) + 2 * log(candidates.n),
 }

@@ -11,7 +11,9 @@ from numpy.typing import NDArray
 
 from splitting._functions.second_order import Hessian
 
-MAX_ROUNDS = 5
+MAX_ROUNDS = 3
+# A further round does not pay within this factor of the accuracy asked for.
+SLACK = 2.5
 MAX_HANDOVERS = 4
 MAX_PINNINGS = 4
 SHORTENINGS = (0.3, 0.1, 1e-2, 1e-3, 1e-5)
@@ -38,7 +40,7 @@ class BoxQuadratic:
             size = _norm(slope * free)
             if target is None:
                 target = accuracy * size
-            elif size <= 1.5 * target:
+            elif size <= SLACK * target:
                 break
             moved = self._descend(d, slope, free, target)
             if moved is None:

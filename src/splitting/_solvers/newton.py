@@ -140,7 +140,7 @@ def _step(smooth: Function, state: NewtonState, tol: float, *, convex: bool) -> 
         lower, upper = np.maximum(lower, -reach), np.minimum(upper, reach)
     shift = bend + DAMPING * min(state.residual, 1.0)
     model = BoxQuadratic(violations, hessian, shift, (lower - x) * scale, (upper - x) * scale)
-    accuracy = max(min(LOOSEST_ACCURACY, sqrt(state.residual)), 0.4 * tol / state.residual, 1e-4)
+    accuracy = max(min(LOOSEST_ACCURACY, sqrt(state.residual)), 0.7 * tol / state.residual, 1e-4)
     d = model.minimise(accuracy)
     fall = -float(violations @ d)
     target = np.where(d <= model.lower, lower, np.where(d >= model.upper, upper, x + d / scale))

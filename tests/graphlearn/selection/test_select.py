@@ -48,7 +48,7 @@ def test_scores_are_the_information_criteria(covariance, criterion):
     resistances = np.add.outer(inverse.diagonal(), inverse.diagonal()) - 2 * inverse
     signal = np.mean((plain.adjacency * resistances)[plain.adjacency > 0] ** 2) * 120 / 2
     prices = {
-        "adaptive": 2.3 * np.log(signal - 0.5),
+        "adaptive": 2.2 * np.log(signal - 0.5),
         "bic": np.log(120),
         "ebic": np.log(120 * 16**2),
     }
@@ -81,7 +81,7 @@ def test_weights_are_the_shrunk_refit_of_the_chosen_edges(covariance):
     adjoint = LaplacianOperator(16).adjoint
     resistances = adjoint(np.linalg.pinv(graph.laplacian, hermitian=True, rtol=1e-10))
     parts = 120 * (resistances / adjoint(covariance) - 1)[edges]
-    further = 2 * np.log(refit / refit.mean()) / (np.log(refit).var() + 2 / 120)
+    further = 3 * np.log(refit / refit.mean()) / (np.log(refit).var() + 2 / 120)
     assert_allclose(parts, 4 + further.clip(0, 8), atol=0.1)
 
 
