@@ -19,6 +19,7 @@ from graphlearn._tables import ReadOptions, read_dataset
 
 N_COLUMNS = 50
 ROWS_PER_WRITE = 10_000
+REPEATS = 3
 
 
 def write_table(path: Path, n_rows: int) -> None:
@@ -53,8 +54,10 @@ def main() -> None:
     with TemporaryDirectory() as folder:
         path = Path(folder, "table.csv")
         write_table(path, n_rows)
-        seconds, peak = cost_in_new_process(read_covariance, path)
-        pandas_seconds, pandas_peak = cost_in_new_process(pd.read_csv, path)
+        # They take turns, so that a slow spell of the machine falls on both.
+        readers = (read_covariance, pd.read_csv)
+        costs = [[cost_in_new_process(read, path) for read in readers] for _ in range(REPEATS)]
+    (seconds, peak), (pandas_seconds, pandas_peak) = np.min(costs, axis=0)
     print(f"{n_rows:,} rows of {N_COLUMNS} columns, relative to pandas.read_csv")
     print(f"time         {seconds / pandas_seconds:.2f}  ({seconds:.2f} s, {pandas_seconds:.2f} s)")
     print(f"peak memory  {peak / pandas_peak:.2f}")

@@ -23,7 +23,7 @@ from graphlearn._tables.separator import BLANKS, guess_separator, split_lines
 from graphlearn._tables.sheet import Chunk, Record, Sheet
 
 CHUNK_CHARACTERS = 2**22
-_CHUNKS_AHEAD = 2
+_PARSERS, _CHUNKS_AHEAD = 2, 3
 # Arrow parses fastest in blocks that fit in the cache.
 _BLOCK_BYTES = 2**19
 _SAMPLE_LINES = 100
@@ -57,9 +57,9 @@ class TextSheet(Sheet):
             table = self._read_clean(text, n_lines, layout)
             return Chunk(self._split(text, first_line), table, first_line)
 
-        # Arrow parses the next chunks on another core while the caller uses this one.
+        # Arrow parses the next chunks on other threads while the caller uses this one.
         line, ahead = layout.first_line, deque[Future[Chunk]]()
-        with self._open_at(line) as file, ThreadPoolExecutor(1) as parser:
+        with self._open_at(line) as file, ThreadPoolExecutor(_PARSERS) as parser:
             while text := _read_whole_records(file):
                 n_lines = text.count("\n")
                 ahead.append(parser.submit(parsed, text, line, n_lines))
