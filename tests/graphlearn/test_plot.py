@@ -246,3 +246,19 @@ sys.modules["matplotlib"].use("agg")
 assert plot.network(Graph([1])).figure.number == 1
 """
     assert "pip install" in subprocess.check_output([sys.executable, "-c", script], text=True)
+
+
+@pytest.mark.parametrize("n", [3, 4, 6, 10, 16])
+def test_edges_that_skip_a_node_of_a_chain_do_not_hide_it(n, ax):
+    adjacency = np.eye(n, k=1) + 0.01 * np.eye(n, k=2)
+    points = plot.network(Graph(squareform(adjacency + adjacency.T)), ax).collections[-1]
+    x, y = np.diff(points.get_offsets(), axis=0).T
+    turns = np.diff(np.unwrap(np.arctan2(y, x)))
+    assert np.abs(turns).min() > 0.15
+
+
+def test_components_that_were_asked_for_set_the_colours(ax):
+    adjacency = np.diag([5, 5, 0.01, 5, 5, 0, 1], k=1)
+    graph = Graph(squareform(adjacency + adjacency.T), settings={"model": "sgl"})
+    colours = plot.network(graph, ax).collections[-1].get_facecolors()
+    assert (colours == colours[0]).all(axis=1).tolist() == [True] * 6 + [False] * 2

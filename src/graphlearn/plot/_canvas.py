@@ -42,7 +42,10 @@ def check_graph(result: object, picture: str) -> None:
     if not isinstance(result, Graph):
         raise ValueError(
             f"The {picture} picture needs a Graph, not a {type(result).__name__}. "
-            "For a sequence, choose the sequence or changes picture, or draw one window."
+            + _remedy(
+                result,
+                "For a sequence, choose the sequence or changes picture, or draw one window.",
+            )
         )
 
 
@@ -50,5 +53,9 @@ def check_sequence(result: object, picture: str) -> None:
     if not isinstance(result, GraphSequence):
         raise ValueError(
             f"The {picture} picture needs a GraphSequence, not a {type(result).__name__}. "
-            "For one graph, choose the network or adjacency picture."
+            + _remedy(result, "For one graph, choose the network or adjacency picture.")
         )
+
+
+def _remedy(result: object, otherwise: str) -> str:
+    return "A fitted estimator keeps its result in graph_." if hasattr(result, "fit") else otherwise

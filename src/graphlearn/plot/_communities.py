@@ -10,7 +10,14 @@ from graphlearn._results import Graph
 
 
 def communities(graph: Graph) -> NDArray:
-    """Each node's Louvain community by absolute weight: 0 is the largest, -1 a lone node."""
+    """Each node's Louvain community by absolute weight: 0 is the largest, -1 a lone node.
+
+    Components that the user asked for are the communities.
+    """
+    if graph.settings.get("model") == "sgl" and graph.components.any():
+        return np.argsort(np.argsort(-np.bincount(graph.components), kind="stable"))[
+            graph.components
+        ]
     labels = np.full(graph.n_nodes, -1)
     if graph.n_edges:
         networkx = require("networkx", extra="plot")

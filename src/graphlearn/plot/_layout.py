@@ -108,12 +108,12 @@ def _minimise_stress(distances: NDArray, points: NDArray) -> NDArray:
 
 
 def _curled_if_thin(points: NDArray) -> NDArray:
-    """Bend a long chain into a horseshoe, which gives it three times the length on the page."""
+    """Bend a chain into a horseshoe. On a line, edges that skip a node would hide the others."""
     width, height = np.ptp(points, axis=0)
-    if len(points) <= 10 or width < 6 * height:
+    if width < 6 * height:
         return points
     x, y = (points - points.mean(axis=0)).T
-    radius = width / (1.7 * np.pi)
+    radius = width / (1.7 * np.pi * (1 - 1 / len(points)))
     return (radius + y)[:, None] * np.column_stack([np.sin(x / radius), np.cos(x / radius)])
 
 
