@@ -12,7 +12,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from graphlearn._blocks import LaplacianOperator, ShiftedNegLogDet
 from graphlearn._results import Graph
-from graphlearn._selection.samples import Frame, Samples
+from graphlearn._selection.samples import Frame, Samples, require_numeric_columns
 
 
 class Learner(BaseEstimator):
@@ -37,8 +37,14 @@ class Learner(BaseEstimator):
     def _training_samples(self, X: ArrayLike, sample_weight: ArrayLike | None) -> Samples:
         if self.center not in self._centerings:
             raise ValueError(f"center must be one of {self._centerings}, not {self.center!r}.")
+        require_numeric_columns(X)
+        # Samples.checked finds NaN too, and says where.
         rows = validate_data(
-            self, X, ensure_min_samples=2 if self.center else 1, ensure_min_features=2
+            self,
+            X,
+            ensure_min_samples=2 if self.center else 1,
+            ensure_min_features=2,
+            ensure_all_finite=False,
         )
         samples = Samples.checked(
             rows,
@@ -57,6 +63,7 @@ class Learner(BaseEstimator):
 
     def _later_rows(self, X: ArrayLike, **checks: Any) -> NDArray:
         check_is_fitted(self)
+        require_numeric_columns(X)
         # scikit-learn compares column names only when they are all strings.
         names = self._node_names(X)
         if names is not None and self._named and tuple(map(str, names)) != self.graph_.nodes:

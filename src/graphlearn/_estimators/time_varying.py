@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -98,6 +99,13 @@ class TimeVaryingGraphLearner(Learner):
         n_rows = len(samples.rows)
         if labels is not None and np.shape(labels) != (n_rows,):
             raise ValueError(f"windows needs one label for each of the {n_rows} rows.")
+        dated = hasattr(X, "iloc") and X.index.dtype.kind == "M"
+        if dated and self.period is None and not X.index.is_monotonic_increasing:
+            warnings.warn(
+                "The dates of X do not increase, but windows follow the order of its rows. "
+                "Use X.sort_index().",
+                stacklevel=3,
+            )
         if self.window_length is not None:
             if self.period is not None or labels is not None:
                 raise ValueError("Give only one of window_length, period and windows.")

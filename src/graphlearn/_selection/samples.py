@@ -26,6 +26,24 @@ class Frame(NamedTuple):
     scales: NDArray
 
 
+def require_numeric_columns(table: Any) -> None:
+    """Name the first column of a DataFrame that holds dates or text."""
+    for name, column in table.items() if hasattr(table, "iloc") and table.ndim == 2 else ():
+        if column.dtype.kind not in "biufc" and not _converts(column):
+            raise ValueError(
+                f"Column {name!r} holds {column.dtype} values, not numbers. Drop it, or make it "
+                f"the index with set_index({name!r})."
+            )
+
+
+def _converts(column: Any) -> bool:
+    try:
+        column.dropna().astype(float)
+    except (TypeError, ValueError):
+        return False
+    return True
+
+
 @dataclass(frozen=True, eq=False)
 class Samples:
     """Checked rows, their weights, and how their covariance is taken."""
@@ -46,6 +64,7 @@ class Samples:
         center: bool = True,
         standardize: bool = False,
     ) -> Samples:
+        require_numeric_columns(samples)
         # An array of integers is left as it is: a copy in floats could be large.
         numeric = isinstance(samples, np.ndarray) and samples.dtype.kind in "iuf"
         rows = np.asarray(samples) if numeric else as_real(samples, "samples")

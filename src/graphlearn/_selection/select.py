@@ -166,7 +166,10 @@ def _checked_data(
     elif covariance is None:
         raise ValueError("select_graph needs a covariance and n_samples, or samples.")
     elif n_samples is None:
-        raise ValueError("n_samples is missing. Give the number of samples behind the covariance.")
+        raise ValueError(
+            "n_samples is missing. Give the number of samples behind the covariance. "
+            "If this is a table of samples, pass it as samples=table."
+        )
     else:
         data = checked_covariance(covariance, nodes)
     return data, number(n_samples, "n_samples", above=0)

@@ -150,3 +150,17 @@ def test_a_dataframe_comes_back_as_one():
     learner = GraphLearner().fit(table)
     pd.testing.assert_frame_equal(learner.impute(table[5:]), table[5:])
     pd.testing.assert_frame_equal(learner.smooth(table[5:], 0.0), table[5:])
+
+
+@pytest.mark.parametrize("fit", [GraphLearner().fit, graphlearn.edge_confidence])
+@pytest.mark.parametrize(
+    "column", [pd.date_range("2024-01-01", periods=90), "text", np.r_[np.ones(89), np.nan]]
+)
+def test_a_column_that_is_not_numbers_is_named(fit, column):
+    with pytest.raises(ValueError, match="olumn 'odd'"):
+        fit(TABLE.assign(odd=column))
+
+
+def test_numbers_stored_as_objects_are_numbers():
+    plain, boxed = (GraphLearner().fit(table).weights_ for table in (TABLE, TABLE.astype(object)))
+    assert_allclose(boxed, plain)

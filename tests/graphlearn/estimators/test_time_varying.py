@@ -63,3 +63,8 @@ def test_windows_take_their_names_from_the_index_and_share_n_samples():
     sequence = TimeVaryingGraphLearner(window_length=10, n_samples=5).fit(table).graph_
     assert sequence.windows == ("2024-01-01", "2024-01-11", "2024-01-21")
     assert sequence.settings["n_samples"] == pytest.approx([2, 2, 1])
+
+
+def test_dates_that_run_backwards_get_a_warning():
+    with pytest.warns(UserWarning, match="sort_index"):
+        TimeVaryingGraphLearner(window_length=35, eta=1).fit(pd.DataFrame(X, DATES[::-1]))
