@@ -10,6 +10,7 @@ from typing import Any
 import click
 
 from graphlearn._cli.console import NOT_CONVERGED, reporting, say
+from graphlearn._cli.doubts import doubts
 from graphlearn._cli.fit_options import FIT_TOPICS
 from graphlearn._cli.input_options import INPUT_TOPICS, pop_read_options
 from graphlearn._cli.options import CommandWithTopics
@@ -46,13 +47,17 @@ def fit(file: str, **options: Any) -> None:
     inputs = [Path("/dev/stdin" if file == "-" else file), options["mask"], outputs.positions]
     outputs.check(plan, [path for path in inputs if path is not None])
 
-    data = read_dataset(file, reading, keep_rows=plan.needs_rows)
+    data = read_dataset(
+        file, reading, keep_rows=plan.needs_rows, in_time_order=plan.needs_time_order
+    )
     for note in data.notes:
         say(note)
     positions = outputs.positions and read_positions(outputs.positions, data.nodes)
     began = time.perf_counter()
     result = run(plan, data)
     for line in summary(result, data.n_samples, time.perf_counter() - began):
+        say(line)
+    for line in doubts(result, data):
         say(line)
     if plan.unpenalised_by_default:
         say("No penalty is chosen automatically with these options. To set one, give --lam1.")

@@ -33,6 +33,12 @@ class Outputs:
                 raise ValueError(f"{flag(name)} does not apply without --plot.")
         if self.overwrite and not (self.output or self.plot):
             raise ValueError("--overwrite does not apply without --output or --plot.")
+        npy = self.output is not None and self.output.suffix.lower() == ".npy"
+        if plan.bootstrap is not None and (self.matrix or npy):
+            raise ValueError(
+                "A matrix has no place for the results of --n-resamples. "
+                "Write the edge table, .graphml or .json."
+            )
         if self.output is not None:
             _files.check_destination(
                 self.output,

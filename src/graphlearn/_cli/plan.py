@@ -62,6 +62,12 @@ class Plan:
         return _takes(self.function, "lam1") and "lam1" not in self.arguments and not chosen
 
     @property
+    def needs_time_order(self) -> bool:
+        if self.windows is not None:
+            return "period" not in self.windows
+        return self.bootstrap is not None and self.bootstrap.block_length > 1
+
+    @property
     def needs_rows(self) -> bool:
         cross_validated = self.arguments.get("criterion") == "cv"
         return cross_validated or self.windows is not None or self.bootstrap is not None

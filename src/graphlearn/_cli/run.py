@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -60,4 +61,8 @@ def _windows(
         windows = by_period(labels, options["period"]) if "period" in options else by_label(labels)
     if len(windows) < 2:
         raise ValueError(f"All {n_rows} rows fall in one window. Use shorter windows, or none.")
+    if len(windows) == n_rows and not options.keys() & {"window_length", "period"}:
+        warnings.warn(
+            "Each row is a window of its own. To group dates, give --period.", stacklevel=1
+        )
     return windows

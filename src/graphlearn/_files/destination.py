@@ -22,7 +22,7 @@ def extension_of(path: PathLike, known: Collection[str]) -> str:
     extension = Path(path).suffix.lower()
     if extension not in known:
         raise ValueError(
-            f"Cannot tell which format to write to '{path}'. "
+            f"'{path}' names no format that can be written. "
             f"End the name with one of {', '.join(known)}."
         )
     return extension

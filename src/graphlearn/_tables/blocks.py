@@ -15,7 +15,14 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from graphlearn._tables import margins
-from graphlearn._tables.cells import BOOLEANS, MISSING, any_number, cell_text, is_value
+from graphlearn._tables.cells import (
+    BOOLEANS,
+    MISSING,
+    any_number,
+    cell_text,
+    is_decorated,
+    is_value,
+)
 from graphlearn._tables.layout import Layout
 from graphlearn._tables.sheet import Chunk, Record, Sheet, excerpt
 
@@ -136,10 +143,12 @@ class _CellReader:
             return "is not written like the numbers above it. Give --decimal or --thousands."
         if cell.startswith("="):
             return "is a formula with no stored result. Open it in a spreadsheet and save it again."
+        if is_decorated(cell):
+            return "is not a plain number. Remove currency signs, % and the like from the table."
         if not any(map(is_value, record.cells)):
             return (
-                "is not a number, nor is anything in its row. Remove the row, or begin it with "
-                "'# '. If the table starts lower down, give --skip-lines."
+                "is not a number, nor is anything in its row. Code answers as numbers, or begin "
+                "a remark with '# '. If the table starts lower down, give --skip-lines."
             )
         return (
             f"is not a finite number. Mend the cell, or leave the column out: --exclude {name!r}."

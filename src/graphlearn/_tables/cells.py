@@ -87,8 +87,13 @@ def is_value(cell: str) -> bool:
     """Whether a cell is meant as data, even if, like $5 or inf, it will be refused."""
     if any_number(cell) is not None or cell.lower() in BOOLEANS:
         return True
+    return is_decorated(cell) or bool(_FORMULA_OR_INFINITY.fullmatch(cell))
+
+
+def is_decorated(cell: str) -> bool:
+    """Whether a cell is a number with a sign such as $, % or <."""
     bare = trimmed(_DECORATION.sub("", cell))
-    return any_number(bare) is not None or bool(_FORMULA_OR_INFINITY.fullmatch(cell))
+    return bare != cell and any_number(bare) is not None
 
 
 def is_text(cell: str) -> bool:

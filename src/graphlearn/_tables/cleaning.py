@@ -8,47 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from graphlearn._tables.blocks import Block, concatenate
-from graphlearn._tables.cells import TOTALS
-from graphlearn._tables.sheet import Sheet
 
 # Says where a cell is, given its block's entry in `lines` and its column in `values`.
 Locate = Callable[[int, int], str]
-
-_TERMS_TO_TRUST_A_SUM = 3
-
-
-def without_totals(blocks: Iterable[Block], sheet: Sheet) -> Iterator[Block]:
-    """Leave out rows labelled as totals, and a last row that is the sum of the others."""
-    sums = n_terms = np.zeros(1)
-    held: Block | None = None
-    for block in _without_labelled_totals(blocks, sheet):
-        if held:
-            yield held
-        held = block
-        sums = sums + np.nansum(block.values, axis=0)
-        if n_terms.max() <= _TERMS_TO_TRUST_A_SUM:
-            n_terms = n_terms + np.count_nonzero(block.values, axis=0)
-    if held:
-        last = held.values[-1]
-        if n_terms.max() > _TERMS_TO_TRUST_A_SUM and np.allclose(sums - last, last, 1e-4, 0):
-            sheet.notes.append(f"Set aside {sheet.unit} {held.lines[-1]}: it sums those above it.")
-            held = held[:-1]
-        yield held
-
-
-def _without_labelled_totals(blocks: Iterable[Block], sheet: Sheet) -> Iterator[Block]:
-    lines: list[int] = []
-    for block in blocks:
-        if not TOTALS.isdisjoint(block.labels):
-            is_total = np.array([label in TOTALS for label in block.labels])
-            lines.extend(block.lines[is_total])
-            block = block[~is_total]
-        if block:
-            yield block
-    if lines:
-        sheet.notes.append(
-            f"Set aside {len(lines)} row(s) labelled as totals, from {sheet.unit} {lines[0]}."
-        )
 
 
 def refusing_missing(blocks: Iterable[Block], locate: Locate, remedy: str) -> Iterator[Block]:

@@ -12,12 +12,14 @@ from numpy.typing import NDArray
 from graphlearn._moments import Moments, PairwiseMoments, scales_of, standardized
 from graphlearn._tables import cleaning
 from graphlearn._tables.blocks import Block, concatenate, read_blocks
-from graphlearn._tables.hints import node_hints, noting_symmetry
+from graphlearn._tables.hints import node_hints, noting_drift, noting_symmetry
 from graphlearn._tables.layout import find_layout
 from graphlearn._tables.node_rows import covariance_matrix, transposed
 from graphlearn._tables.opening import open_sheet
 from graphlearn._tables.options import ReadOptions
 from graphlearn._tables.sheet import Sheet
+from graphlearn._tables.summaries import without_summaries
+from graphlearn._tables.time_order import oldest_first
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,8 +45,12 @@ class Dataset:
     notes: list[str] = field(default_factory=list)
 
 
-def read_dataset(source: Path | str, options: ReadOptions, *, keep_rows: bool) -> Dataset:
+def read_dataset(
+    source: Path | str, options: ReadOptions, *, keep_rows: bool, in_time_order: bool = False
+) -> Dataset:
     """Read a file, or standard input for "-". Memory grows with the rows only if they are kept.
+
+    `in_time_order` says that the fit takes the rows in order of time.
 
     Raises:
         ValueError: For any bad input, naming the place and the remedy.
@@ -56,13 +62,13 @@ def read_dataset(source: Path | str, options: ReadOptions, *, keep_rows: bool) -
             open_sheet(source, options, notes) as sheet,
             np.errstate(over="ignore", invalid="ignore"),
         ):
-            return _read(sheet, options, keep_rows)
+            return _read(sheet, options, keep_rows, in_time_order)
     except ValueError as error:
         # A wrong guess may be the real cause.
         raise ValueError("\n".join([str(error), *notes])) from None
 
 
-def _read(sheet: Sheet, options: ReadOptions, keep_rows: bool) -> Dataset:
+def _read(sheet: Sheet, options: ReadOptions, keep_rows: bool, in_time_order: bool) -> Dataset:
     layout = find_layout(sheet, options)
     blocks: Iterable[Block] = read_blocks(sheet, layout)
     if not layout.has_header and sheet.has_header is None and options.header is None:
@@ -78,11 +84,22 @@ def _read(sheet: Sheet, options: ReadOptions, keep_rows: bool) -> Dataset:
         blocks = [samples]
     else:
         nodes = list(layout.data.values())
-        blocks = noting_symmetry(cleaning.without_totals(blocks, sheet), sheet.notes)
+        blocks = noting_symmetry(blocks, sheet.notes)
 
         def locate(line: int, column: int, /) -> str:
             return sheet.place(line, nodes[column])
 
+    def where(line: int) -> str:
+        if options.nodes_in_rows:
+            return f"column {list(layout.data)[line] + 1}"
+        return f"{sheet.unit} {line}"
+
+    blocks = without_summaries(blocks, where, sheet.notes)
+    if in_time_order or options.transform:
+        # Changes have the same covariance in either direction.
+        blocks = oldest_first(blocks, where, sheet.notes, reverse=keep_rows)
+    if not options.transform:
+        blocks = noting_drift(blocks, sheet.notes)
     return _summarize(
         nodes, _samples(blocks, locate, options, sheet.notes), options, keep_rows, sheet.notes
     )

@@ -9,13 +9,22 @@ from numpy.typing import NDArray
 
 from graphlearn._tables.blocks import Block
 from graphlearn._tables.cells import TOTALS
+from graphlearn._tables.label_column import is_identifier_name
 
 _WIDE_SCALE_RATIO = 30
+# A series wanders if its steps have less than this share of its variance. Noise has 2.
+_WANDERING_SHARE = 0.2
+_ROWS_TO_TRUST_DRIFT = 30
 
 
 def node_hints(nodes: Sequence[str], variances: NDArray, standardize: bool) -> Iterator[str]:
     for name in sorted(TOTALS.intersection(nodes)):
         yield f"{name!r} is used as a node. If it sums up the others, give --exclude {name!r}."
+    for name in filter(is_identifier_name, nodes):
+        yield f"{name!r} is used as a node. If it labels the rows, give --exclude {name!r}."
+    if (constant := np.flatnonzero(variances == 0)).size:
+        name = nodes[constant[0]]
+        yield f"{constant.size} node(s) are constant, first {name!r}. Consider --exclude {name!r}."
     varying = np.flatnonzero(variances > 0)
     if standardize or len(varying) < 2:
         return
@@ -27,6 +36,23 @@ def node_hints(nodes: Sequence[str], variances: NDArray, standardize: bool) -> I
             f"{nodes[high]!r} and {scales[low]:.3g} for {nodes[low]!r}. "
             "If their units differ, give --standardize."
         )
+
+
+def noting_drift(blocks: Iterable[Block], notes: list[str]) -> Iterator[Block]:
+    for number, block in enumerate(blocks):
+        if number == 0 and _wanders(block.values):
+            notes.append(
+                "Each sample is much like the one before, so chance trends can pass for edges. "
+                "For a time series, consider --transform diff or --transform log-return."
+            )
+        yield block
+
+
+def _wanders(values: NDArray) -> bool:
+    rows = values[~np.isnan(values).any(axis=1)]
+    if len(rows) < _ROWS_TO_TRUST_DRIFT:
+        return False
+    return np.mean(np.diff(rows, axis=0).var(axis=0) < _WANDERING_SHARE * rows.var(axis=0)) > 0.5
 
 
 def noting_symmetry(blocks: Iterable[Block], notes: list[str]) -> Iterator[Block]:

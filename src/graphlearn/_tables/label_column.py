@@ -12,10 +12,14 @@ from graphlearn._tables.cells import MISSING, any_number, is_value, is_whole, mo
 from graphlearn._tables.sheet import excerpt
 
 _UNNAMED = re.compile(r"|unnamed: \d+(\.\d+)?|\.\.\.1|level_\d|__index_level_\d+__")
-_LABEL_NAME = re.compile(
-    r"#|(.*[ _.])?id|(row|sample|obs|observation|case|subject)([ _.]?(no|nr|num|number|names?))?\.?"
-    r"|years?|date|datetime|timestamp|jahr|datum|ann[ée]e|año|fecha"
+_IDENTIFIER_NAME = re.compile(
+    r"#|(.*[ _.])?id"
+    r"|(row|sample|obs|observation|case|subject|respondent|participant)"
+    r"([ _.]?(id|no|nr|num|number|names?))?\.?"
+    r"|(customer|employee|patient|student|user|account|order|serial)[ _.]?(id|no|nr|num|number)\.?"
 )
+_CAMEL_CASE_ID = re.compile(r".*[a-z]I[Dd]")
+_TIME_NAME = re.compile(r"years?|date|datetime|timestamp|jahr|datum|ann[ée]e|año|fecha")
 # These may be nodes too: T is a temperature, NO a gas, and an index a price.
 _POSSIBLE_LABEL_NAME = re.compile(
     r"t|n|no\.?|nr\.?|idx|index|key|name|node|label|time([ _(].*)?|hour|day|week|month|quarter"
@@ -29,8 +33,13 @@ _ROWS_TO_TRUST_STEPS = 4
 _ROWS_TO_TRUST_ORDER = 8
 
 
+def is_identifier_name(name: str) -> bool:
+    return bool(_IDENTIFIER_NAME.fullmatch(name.lower()) or _CAMEL_CASE_ID.fullmatch(name))
+
+
 def is_label_name(name: str) -> bool:
-    return bool(_LABEL_NAME.fullmatch(name.lower()) or _POSSIBLE_LABEL_NAME.fullmatch(name.lower()))
+    patterns = (_TIME_NAME, _POSSIBLE_LABEL_NAME)
+    return is_identifier_name(name) or any(p.fullmatch(name.lower()) for p in patterns)
 
 
 def holds_dates(cells: Sequence[str]) -> bool:
@@ -61,7 +70,7 @@ def guess_labels(
     """What the column holds if it is not a node. `name` is None in a table without a header."""
     name = "0" if name is None else name
     cells = _present(cells)
-    if _name_tells(name.lower(), cells, is_first):
+    if _name_tells(name, cells, is_first):
         return "row labels"
     if mostly_text(cells):
         if _may_be_damaged_numbers(cells) and not is_label_name(name):
@@ -88,12 +97,13 @@ def guess_labels(
 
 
 def _name_tells(name: str, cells: list[str], is_first: bool) -> bool:
+    identifier, name = is_identifier_name(name), name.lower()
     if _UNNAMED.fullmatch(name) and is_first:
         return True
     steps = _steps(cells)
     if steps is None:
         return False
-    if _LABEL_NAME.fullmatch(name) or _UNNAMED.fullmatch(name):
+    if identifier or _TIME_NAME.fullmatch(name) or _UNNAMED.fullmatch(name):
         return all(map(is_whole, cells)) or _is_sorted(steps) or name.startswith("date")
     return is_label_name(name) and _is_sorted(steps) and len(cells) >= 3
 

@@ -67,7 +67,8 @@ def check_nodes(nodes: Sequence[str], options: ReadOptions) -> None:
         found = f"only {excerpt(nodes)}" if nodes else "none"
         raise ValueError(
             f"A graph needs two or more nodes with numbers, and the table has {found}. "
-            "If it was misread, see --separator, --no-label-column and --skip-lines."
+            "If it was misread, see --separator, --no-label-column and --skip-lines. If one "
+            "column names the nodes and another holds their values, pivot to a column for each."
         )
     if "" in nodes:
         raise ValueError(f"Node {nodes.index('') + 1} has no name. Give it one.")

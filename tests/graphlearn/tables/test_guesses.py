@@ -96,3 +96,18 @@ def test_skip_lines_passes_a_title_that_looks_like_a_header(frame, read, assert_
     with pytest.raises(ValueError, match="--skip-lines"):
         read("north,middle,south\n" + frame.to_csv(index=False))
     assert_reads_frame(read(skip_lines=1))
+
+
+@pytest.mark.parametrize(
+    ("name", "is_node"),
+    [("RespondentID", False), ("Respondent", False), ("Employee No", False), ("Madrid", True)],
+)
+def test_unsorted_identifiers_are_known_by_name(name, is_node, frame, read):
+    numbers = np.random.default_rng(0).integers(10_000, 99_999, 20)
+    assert (name in read(frame.set_axis(numbers).to_csv(index_label=name)).nodes) == is_node
+
+
+@pytest.mark.parametrize("cell", ["$1.50", "12%"])
+def test_signs_around_numbers_are_named(cell, read):
+    with pytest.raises(ValueError, match=r"Line 2, column 'b'.*Remove currency signs"):
+        read("a,b\n" + f"0.5,{cell}\n0.25,{cell}\n" * 2)

@@ -1,0 +1,48 @@
+"""Signs that the model does not suit the table, although the fit succeeded."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from math import log, sqrt
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from graphlearn import Graph, GraphSequence
+from graphlearn._moments import standardized
+from graphlearn._pairs import endpoints, to_pairs
+
+if TYPE_CHECKING:
+    from graphlearn._tables import Dataset
+
+# These give every node an edge, whatever the data.
+JOINING_MODELS = ("cgl", "sgl", "smooth")
+
+
+def doubts(result: Graph | GraphSequence, data: Dataset) -> Iterator[str]:
+    weights = np.abs(np.atleast_2d(result.weights)).mean(axis=0)
+    if not weights.any() and result.settings.get("lam1"):
+        yield "The penalty leaves no edge. Give a smaller --lam1, or --standardize."
+    if result.settings["model"] in JOINING_MODELS:
+        yield from _forced_edges(Graph(weights), data)
+
+
+def _forced_edges(graph: Graph, data: Dataset) -> Iterator[str]:
+    """Edges without a clear positive correlation, where nothing else holds the graph together."""
+    if data.covariance is None:
+        return
+    correlations = to_pairs(standardized(data.covariance)[0])
+    # About the largest correlation that a node has with any other by chance.
+    chance = sqrt(max(2 * log(graph.n_nodes), 4) / data.n_samples) if data.n_samples else 0
+    groups = Graph(graph.weights * (correlations > chance)).components
+    edges = np.flatnonzero(graph.weights)
+    i, j = endpoints(graph.n_nodes, edges)
+    forced = np.flatnonzero(groups[i] != groups[j])
+    if forced.size:
+        k = forced[graph.weights[edges[forced]].argmax()]
+        yield (
+            f"Warning: {forced.size} edge(s) join groups of nodes with no clear positive "
+            f"correlation, such as {data.nodes[i[k]]!r} and {data.nodes[j[k]]!r} "
+            f"({correlations[edges[k]]:.2f}). This model gives every node an edge, so these may "
+            "not be real. For unrelated or opposed columns, see --model glasso."
+        )

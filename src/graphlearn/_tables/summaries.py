@@ -1,0 +1,91 @@
+"""Totals and statistics that stand among the samples of a table."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+from pyarrow import compute
+
+from graphlearn._tables.blocks import Block
+from graphlearn._tables.cells import TOTALS
+
+# Says where a sample is, given its entry in `lines`.
+Where = Callable[[int], str]
+
+_TERMS_TO_TRUST_A_SUM = 3
+_SUMMARY_WORD = (
+    r"\b((sub|grand)?total[se]?|sum|average|avg|mean|median|std|stdev|variance|count"
+    r"|m(in|ax)(imum)?|summe|gesamt|mittelwert|durchschnitt|moyenne|promedio)\b"
+)
+# As a spreadsheet's Subtotal command or a pivot table writes it.
+_GROUP_TOTAL = r" ((sub)?total|average)$"
+_DATE = r"\b(18|19|20)\d\d|^\d{1,2}[-./ ]\w{1,9}[-./ ]\d\d"
+
+
+def without_summaries(blocks: Iterable[Block], where: Where, notes: list[str]) -> Iterator[Block]:
+    """Leave out samples labelled as summaries, and a last one that is the sum of the others."""
+    sums = n_terms = np.zeros(1)
+    held: Block | None = None
+    for block in _without_labelled(blocks, where, notes):
+        if held:
+            yield held
+        held = block
+        sums = sums + np.nansum(block.values, axis=0)
+        if n_terms.max() <= _TERMS_TO_TRUST_A_SUM:
+            n_terms = n_terms + np.count_nonzero(block.values, axis=0)
+    if held:
+        last = held.values[-1]
+        if n_terms.max() > _TERMS_TO_TRUST_A_SUM and np.allclose(sums - last, last, 1e-4, 0):
+            notes.append(f"Set aside {where(held.lines[-1])}: it sums those before it.")
+            held = held[:-1]
+        yield held
+
+
+def _without_labelled(blocks: Iterable[Block], where: Where, notes: list[str]) -> Iterator[Block]:
+    dropped, doubted = _Tally(), _Tally()
+    dated = usual = None
+    for block in blocks:
+        labels = pa.array(block.labels, pa.string())
+        worded, dates = _matching(labels, _SUMMARY_WORD), _matching(labels, _DATE)
+        if dated is None:
+            dated, usual = (dates & ~worded).mean() > 0.5, worded.mean() > 0.5
+        # Among dates "Max" is a statistic. Among names it may be one more name.
+        certain = compute.is_in(labels, pa.array(TOTALS)).to_numpy(zero_copy_only=False)
+        if not usual:
+            certain = certain | (worded if dated else _matching(labels, _GROUP_TOTAL))
+            odd = ~(dates | _matching(labels, r"^\d+$")) if dated else worded
+            doubted.add(block[odd & ~certain])
+        if certain.any():
+            dropped.add(block[certain])
+            block = block[~certain]
+        if block:
+            yield block
+    if dropped.count:
+        notes.append(f"Set aside {dropped.count} total(s) or statistic(s), {dropped.first(where)}.")
+    if doubted.count:
+        notes.append(
+            f"Warning: Kept {doubted.count} sample(s) with an unusual label, "
+            f"{doubted.first(where)}. Remove any that sum up others."
+        )
+
+
+class _Tally:
+    def __init__(self) -> None:
+        self.count = self._line = 0
+        self._label = ""
+
+    def add(self, block: Block) -> None:
+        if block and not self.count:
+            self._line, self._label = block.lines[0], block.labels[0]
+        self.count += len(block)
+
+    def first(self, where: Where) -> str:
+        return f"first {str(self._label)!r} in {where(self._line)}"
+
+
+def _matching(labels: pa.Array, pattern: str) -> NDArray:
+    found = compute.match_substring_regex(labels, pattern, ignore_case=True)
+    return found.to_numpy(zero_copy_only=False)
