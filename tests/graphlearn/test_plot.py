@@ -262,3 +262,9 @@ def test_components_that_were_asked_for_set_the_colours(ax):
     graph = Graph(squareform(adjacency + adjacency.T), settings={"model": "sgl"})
     colours = plot.network(graph, ax).collections[-1].get_facecolors()
     assert (colours == colours[0]).all(axis=1).tolist() == [True] * 6 + [False] * 2
+
+
+def test_a_component_of_one_node_is_white(ax):
+    graph = Graph([1, 0, 0], settings={"model": "sgl"})
+    colours = plot.network(graph, ax).collections[-1].get_facecolors()
+    assert (colours == 1).all(axis=1).tolist() == [False, False, True]

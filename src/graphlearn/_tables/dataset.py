@@ -81,20 +81,22 @@ def _read(sheet: Sheet, options: ReadOptions, keep_rows: bool, in_time_order: bo
 
     if options.nodes_in_rows:
         nodes, samples, locate = transposed(blocks, sheet, layout, options)
-        blocks = [samples]
+
+        def where(sample: int, /) -> str:
+            return f"column {list(layout.data)[sample] + 1}"
+
+        blocks = without_summaries([samples], where, sheet.notes)
     else:
         nodes = list(layout.data.values())
-        blocks = noting_symmetry(blocks, sheet.notes)
 
         def locate(line: int, column: int, /) -> str:
             return sheet.place(line, nodes[column])
 
-    def where(line: int) -> str:
-        if options.nodes_in_rows:
-            return f"column {list(layout.data)[line] + 1}"
-        return f"{sheet.unit} {line}"
+        def where(line: int, /) -> str:
+            return f"{sheet.unit} {line}"
 
-    blocks = without_summaries(blocks, where, sheet.notes)
+        blocks = noting_symmetry(without_summaries(blocks, where, sheet.notes), sheet.notes)
+
     if in_time_order or options.transform:
         # Changes have the same covariance in either direction.
         blocks = oldest_first(blocks, where, sheet.notes, reverse=keep_rows)

@@ -10,23 +10,23 @@ from graphlearn._results import Graph
 
 
 def communities(graph: Graph) -> NDArray:
-    """Each node's Louvain community by absolute weight: 0 is the largest, -1 a lone node.
-
-    Components that the user asked for are the communities.
-    """
-    if graph.settings.get("model") == "sgl" and graph.components.any():
-        return np.argsort(np.argsort(-np.bincount(graph.components), kind="stable"))[
-            graph.components
-        ]
+    """Each node's community: 0 is the largest, -1 a lone node."""
     labels = np.full(graph.n_nodes, -1)
-    if graph.n_edges:
-        networkx = require("networkx", extra="plot")
-        strengths = abs(graph.to_sparse())
-        network = networkx.from_scipy_sparse_array(strengths / strengths.max())
-        found = map(sorted, networkx.community.louvain_communities(network, seed=0))
-        for label, members in enumerate(sorted(found, key=lambda nodes: (-len(nodes), nodes))):
-            labels[members] = label if len(members) > 1 else -1
+    for label, members in enumerate(sorted(_groups(graph), key=lambda nodes: (-len(nodes), nodes))):
+        labels[members] = label if len(members) > 1 else -1
     return labels
+
+
+def _groups(graph: Graph) -> list[list[int]]:
+    """The components if the user asked for them, and else Louvain's groups by absolute weight."""
+    if graph.settings.get("model") == "sgl" and (components := graph.components).any():
+        return [np.flatnonzero(components == label).tolist() for label in np.unique(components)]
+    if not graph.n_edges:
+        return []
+    networkx = require("networkx", extra="plot")
+    strengths = abs(graph.to_sparse())
+    network = networkx.from_scipy_sparse_array(strengths / strengths.max())
+    return [sorted(group) for group in networkx.community.louvain_communities(network, seed=0)]
 
 
 def community_colours(labels: NDArray) -> NDArray:

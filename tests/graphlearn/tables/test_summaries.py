@@ -45,3 +45,9 @@ def test_ordinary_labels_pass(labels, frame, read, assert_reads_frame):
     dataset = read(frame.set_axis(labels).to_csv())
     assert_reads_frame(dataset)
     assert len(dataset.notes) == 1
+
+
+def test_a_total_does_not_hide_that_the_table_is_symmetric(read):
+    assert any(
+        "--covariance" in note for note in read("a,b,c\n4,1,2\n1,5,3\n2,3,6\n7,9,11\n").notes
+    )
