@@ -57,12 +57,14 @@ def _windows(
         windows = by_length(n_rows, options["window_length"], labels)
     elif labels is None:
         raise ValueError("No column holds dates or labels. Name one with --window-column.")
+    elif "period" in options:
+        windows = by_period(labels, options["period"])
     else:
-        windows = by_period(labels, options["period"]) if "period" in options else by_label(labels)
+        windows = by_label(labels)
+        if len(windows) == n_rows:
+            warnings.warn(
+                "Each row is a window of its own. To group dates, give --period.", stacklevel=1
+            )
     if len(windows) < 2:
         raise ValueError(f"All {n_rows} rows fall in one window. Use shorter windows, or none.")
-    if len(windows) == n_rows and not options.keys() & {"window_length", "period"}:
-        warnings.warn(
-            "Each row is a window of its own. To group dates, give --period.", stacklevel=1
-        )
     return windows

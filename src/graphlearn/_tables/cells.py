@@ -10,6 +10,7 @@ _MISSING_WORDS = ("NA", "N/A", "#N/A", "<NA>", "NaN", "null", "None")
 _MISSING_MARKS = ("", "-", "--", "\u2013", "\u2014", ".", "?")
 _TOTAL_WORDS = ("Total", "Totals", "Subtotal", "Grand total", "Sum", "Summe", "Gesamt")
 _STATISTICS = ("Average", "Mean", "Median", "Std", "Stdev", "Std dev", "Variance")
+SUMMARY_WORDS = _TOTAL_WORDS + _STATISTICS
 
 
 def _in_any_case(*words: str) -> frozenset[str]:
@@ -17,7 +18,7 @@ def _in_any_case(*words: str) -> frozenset[str]:
 
 
 MISSING = _in_any_case(*_MISSING_WORDS, *_MISSING_MARKS)
-TOTALS = _in_any_case(*(word + end for word in _TOTAL_WORDS + _STATISTICS for end in ("", ":")))
+TOTALS = _in_any_case(*(word + end for word in SUMMARY_WORDS for end in ("", ":")))
 BOOLEANS = {"true": 1.0, "false": 0.0}
 
 _PADDING = " \t\r\n\0\x1a\xa0\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from graphlearn._moments import Moments, PairwiseMoments, scales_of, standardized
 from graphlearn._tables import cleaning
 from graphlearn._tables.blocks import Block, concatenate, read_blocks
-from graphlearn._tables.hints import node_hints, noting_drift, noting_symmetry
+from graphlearn._tables.hints import drift_hint, node_hints, noting, symmetry_hint
 from graphlearn._tables.layout import find_layout
 from graphlearn._tables.node_rows import covariance_matrix, transposed
 from graphlearn._tables.opening import open_sheet
@@ -95,13 +95,13 @@ def _read(sheet: Sheet, options: ReadOptions, keep_rows: bool, in_time_order: bo
         def where(line: int, /) -> str:
             return f"{sheet.unit} {line}"
 
-        blocks = noting_symmetry(without_summaries(blocks, where, sheet.notes), sheet.notes)
+        blocks = noting(symmetry_hint, without_summaries(blocks, where, sheet.notes), sheet.notes)
 
     if in_time_order or options.transform:
         # Changes have the same covariance in either direction.
         blocks = oldest_first(blocks, where, sheet.notes, reverse=keep_rows)
     if not options.transform:
-        blocks = noting_drift(blocks, sheet.notes)
+        blocks = noting(drift_hint, blocks, sheet.notes)
     return _summarize(
         nodes, _samples(blocks, locate, options, sheet.notes), options, keep_rows, sheet.notes
     )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,25 +38,29 @@ def node_hints(nodes: Sequence[str], variances: NDArray, standardize: bool) -> I
         )
 
 
-def noting_drift(blocks: Iterable[Block], notes: list[str]) -> Iterator[Block]:
+def noting(
+    hint: Callable[[NDArray], str | None], blocks: Iterable[Block], notes: list[str]
+) -> Iterator[Block]:
+    """The blocks unchanged, with a note if `hint` has one for the values of the first."""
     for number, block in enumerate(blocks):
-        if number == 0 and _wanders(block.values):
-            notes.append(
-                "Each sample is much like the one before, so chance trends can pass for edges. "
-                "For a time series, consider --transform diff or --transform log-return."
-            )
+        if number == 0 and (note := hint(block.values)):
+            notes.append(note)
         yield block
 
 
-def _wanders(values: NDArray) -> bool:
+def symmetry_hint(values: NDArray) -> str | None:
+    if len(values) > 2 and np.array_equal(values, values.T):
+        return "The table is symmetric. If its rows are not samples, give --covariance."
+    return None
+
+
+def drift_hint(values: NDArray) -> str | None:
     rows = values[~np.isnan(values).any(axis=1)]
     if len(rows) < _ROWS_TO_TRUST_DRIFT:
-        return False
-    return np.mean(np.diff(rows, axis=0).var(axis=0) < _WANDERING_SHARE * rows.var(axis=0)) > 0.5
-
-
-def noting_symmetry(blocks: Iterable[Block], notes: list[str]) -> Iterator[Block]:
-    for number, block in enumerate(blocks):
-        if number == 0 and len(block) > 2 and np.array_equal(block.values, block.values.T):
-            notes.append("The table is symmetric. If its rows are not samples, give --covariance.")
-        yield block
+        return None
+    if np.mean(np.diff(rows, axis=0).var(axis=0) < _WANDERING_SHARE * rows.var(axis=0)) > 0.5:
+        return (
+            "Each sample is much like the one before, so chance trends can pass for edges. "
+            "For a time series, consider --transform diff or --transform log-return."
+        )
+    return None

@@ -10,15 +10,15 @@ from numpy.typing import NDArray
 from pyarrow import compute
 
 from graphlearn._tables.blocks import Block
-from graphlearn._tables.cells import TOTALS
+from graphlearn._tables.cells import SUMMARY_WORDS, TOTALS
 
 # Says where a sample is, given its entry in `lines`.
 Where = Callable[[int], str]
 
 _TERMS_TO_TRUST_A_SUM = 3
 _SUMMARY_WORD = (
-    r"\b((sub|grand)?total[se]?|sum|average|avg|mean|median|std|stdev|variance|count"
-    r"|m(in|ax)(imum)?|summe|gesamt|mittelwert|durchschnitt|moyenne|promedio)\b"
+    rf"\b({'|'.join(SUMMARY_WORDS)}|(sub|grand)?total[se]?|avg|count|m(in|ax)(imum)?"
+    r"|mittelwert|durchschnitt|moyenne|promedio)\b"
 )
 # As a spreadsheet's Subtotal command or a pivot table writes it.
 _GROUP_TOTAL = r" ((sub)?total|average)$"
@@ -48,10 +48,13 @@ def _without_labelled(blocks: Iterable[Block], where: Where, notes: list[str]) -
     dropped, doubted = _Tally(), _Tally()
     dated = usual = None
     for block in blocks:
+        if dated is False and not any(block.labels):
+            yield block
+            continue
         labels = pa.array(block.labels, pa.string())
         worded, dates = _matching(labels, _SUMMARY_WORD), _matching(labels, _DATE)
         if dated is None:
-            dated, usual = (dates & ~worded).mean() > 0.5, worded.mean() > 0.5
+            dated, usual = bool((dates & ~worded).mean() > 0.5), worded.mean() > 0.5
         # Among dates "Max" is a statistic. Among names it may be one more name.
         certain = compute.is_in(labels, pa.array(TOTALS)).to_numpy(zero_copy_only=False)
         if not usual:
